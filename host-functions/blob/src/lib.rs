@@ -1,0 +1,1 @@
+//! The file format of a Mortise runtime, and its checks.

@@ -1,0 +1,1 @@
+//! Hashing, signatures and key derivation for Mortise.

@@ -1,0 +1,1 @@
+//! The API through which a Mortise runtime reaches its host.

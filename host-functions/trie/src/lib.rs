@@ -1,0 +1,1 @@
+//! Mortise's state trie, with its overlay and proofs.

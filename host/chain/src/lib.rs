@@ -1,0 +1,1 @@
+//! Block import, fork choice and runtime calls of a Mortise node.

@@ -1,0 +1,1 @@
+//! Talks to a Mortise node from its metadata.

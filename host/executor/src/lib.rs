@@ -1,0 +1,1 @@
+//! Runs Mortise runtimes deterministically on wasmtime.

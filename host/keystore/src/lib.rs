@@ -1,0 +1,1 @@
+//! A Mortise validator's keys and its record of what it signed.

@@ -1,0 +1,1 @@
+//! The transaction pool of a Mortise node.

@@ -1,0 +1,1 @@
+//! Mortise's database of blocks and states.

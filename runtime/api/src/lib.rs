@@ -1,0 +1,1 @@
+//! The calls that a Mortise host makes into a runtime.

@@ -1,0 +1,1 @@
+//! Storage, calls, events and hooks for Mortise runtime modules.

@@ -1,0 +1,1 @@
+//! Headers, sessions, commitments and justifications of a Mortise chain.
