@@ -1,0 +1,247 @@
+//! Uncommitted changes over a trie, with nested transactions.
+//!
+//! A read or write costs one hash lookup, and a rollback never copies a value. Memory is what the
+//! caller wrote, what open transactions may have to restore, and a bounded number of small reads.
+
+mod content;
+mod order;
+
+use std::mem;
+
+use bytes::Bytes;
+use foldhash::HashMap;
+
+use self::content::Content;
+use self::order::Order;
+use crate::page::Value;
+use crate::trie::successor;
+use crate::workers::WORKERS;
+use crate::{Hash, ReadError, Trie, Update};
+
+/// Reads are remembered only while the overlay knows fewer keys than this.
+const REMEMBERED_KEYS: usize = 1 << 16;
+
+/// A commit or rollback came with no transaction open.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("no storage transaction is open")]
+pub struct NoTransaction;
+
+/// What is known about one key. Cells are never removed, so their indexes are stable.
+struct Cell {
+    key: Bytes,
+    content: Content,
+    changed: bool,
+    /// The transaction whose journal restores this cell whatever happens to it next, or zero.
+    saved_in: u64,
+    /// Whether `Order` has yet to see its latest content.
+    unordered: bool,
+    /// Whether `Order` has skipped its key in the trie.
+    skipped: bool,
+}
+
+enum Undo {
+    Restore(Content),
+    Unappend { item_bytes: usize },
+}
+
+/// Uncommitted changes over a [`Trie`].
+pub struct Overlay {
+    trie: Trie,
+    index: HashMap<Bytes, usize>,
+    cells: Vec<Cell>,
+    order: Order,
+    /// A cell, whether it had changed before, and how to get its content back.
+    journal: Vec<(usize, bool, Undo)>,
+    /// Each open transaction's id and its start in the journal.
+    transactions: Vec<(u64, usize)>,
+    last_transaction: u64,
+    update: Option<Update>,
+}
+
+impl Overlay {
+    /// No changes over `trie`.
+    pub fn new(trie: Trie) -> Self {
+        Self {
+            trie,
+            index: HashMap::default(),
+            cells: Vec::new(),
+            order: Order::default(),
+            journal: Vec::new(),
+            transactions: Vec::new(),
+            last_transaction: 0,
+            update: None,
+        }
+    }
+
+    /// The value under `key`.
+    pub fn get(&mut self, key: &[u8]) -> Result<Option<Vec<u8>>, ReadError> {
+        if let Some(content) = self.known(key) {
+            return Ok(content.to_vec());
+        }
+        let value = match self.trie.find(key)? {
+            Some(Value::Embedded(bytes)) => Some(Vec::from(bytes)),
+            Some(large) => return Ok(Some(self.trie.load(large)?.into())),
+            None => None,
+        };
+        if self.cells.len() < REMEMBERED_KEYS {
+            let cell = self.cell(key);
+            self.cells[cell].content = value.clone().into();
+        }
+        Ok(value)
+    }
+
+    /// Whether `key` has a value.
+    pub fn contains(&mut self, key: &[u8]) -> Result<bool, ReadError> {
+        match self.known(key) {
+            Some(content) => Ok(!matches!(content, Content::Absent)),
+            None => Ok(self.trie.find(key)?.is_some()),
+        }
+    }
+
+    /// Puts `value` under `key`. A key over [`MAX_KEY_BYTES`](crate::MAX_KEY_BYTES) fails the root.
+    pub fn set(&mut self, key: Vec<u8>, value: Vec<u8>) {
+        let cell = self.cell(&key);
+        self.replace(cell, Content::Plain(value));
+    }
+
+    /// Removes `key`.
+    pub fn clear(&mut self, key: &[u8]) {
+        let cell = self.cell(key);
+        self.replace(cell, Content::Absent);
+    }
+
+    /// Adds one encoded item to the SCALE vector under `key`. A value that is absent, or that does
+    /// not start with a length that can grow, is replaced by a vector of that one item.
+    pub fn append(&mut self, key: &[u8], item: &[u8]) -> Result<(), ReadError> {
+        let index = self.cell(key);
+        let cell = &mut self.cells[index];
+        if let Content::Unknown = cell.content {
+            cell.content = self.trie.get(key)?.map(Vec::from).into();
+        }
+        if cell.content.append(item) {
+            self.wrote(index, Undo::Unappend { item_bytes: item.len() });
+        } else {
+            self.replace(index, Content::List { count: 1, items: item.to_vec() });
+        }
+        Ok(())
+    }
+
+    /// The least key greater than `key`.
+    pub fn next_key(&mut self, key: &[u8]) -> Result<Option<Vec<u8>>, ReadError> {
+        self.seek(&successor(key))
+    }
+
+    /// Removes the first `limit` keys that start with `prefix`. Gives how many it removed, and
+    /// whether none is left.
+    pub fn clear_prefix(&mut self, prefix: &[u8], limit: u32) -> Result<(u32, bool), ReadError> {
+        let mut removed = 0;
+        while let Some(key) = self.seek(prefix)?.filter(|key| key.starts_with(prefix)) {
+            if removed == limit {
+                return Ok((removed, false));
+            }
+            self.clear(&key);
+            removed += 1;
+        }
+        Ok((removed, true))
+    }
+
+    /// Opens a nested transaction.
+    pub fn start_transaction(&mut self) {
+        self.last_transaction += 1;
+        self.transactions.push((self.last_transaction, self.journal.len()));
+    }
+
+    /// Closes the innermost transaction and keeps its writes.
+    pub fn commit_transaction(&mut self) -> Result<(), NoTransaction> {
+        self.transactions.pop().ok_or(NoTransaction)?;
+        if self.transactions.is_empty() {
+            self.journal.clear();
+        }
+        Ok(())
+    }
+
+    /// Closes the innermost transaction and undoes its writes.
+    pub fn rollback_transaction(&mut self) -> Result<(), NoTransaction> {
+        let (_, start) = self.transactions.pop().ok_or(NoTransaction)?;
+        for (index, changed, undo) in self.journal.drain(start..).rev() {
+            let cell = &mut self.cells[index];
+            match undo {
+                Undo::Restore(content) => cell.content = content,
+                Undo::Unappend { item_bytes } => cell.content.unappend(item_bytes),
+            }
+            cell.changed = changed;
+            self.order.note(index, cell);
+            self.update = None;
+        }
+        Ok(())
+    }
+
+    /// How many transactions are open.
+    pub fn depth(&self) -> usize {
+        self.transactions.len()
+    }
+
+    /// The state root with every change so far. It takes time in proportion to all of them, and
+    /// is remembered until the next write.
+    pub fn root(&mut self) -> Result<Hash, ReadError> {
+        let update = self.take_update()?;
+        Ok(self.update.insert(update).root())
+    }
+
+    /// Every change so far, including those of open transactions.
+    pub fn into_update(mut self) -> Result<Update, ReadError> {
+        self.take_update()
+    }
+
+    fn take_update(&mut self) -> Result<Update, ReadError> {
+        self.update.take().map_or_else(|| WORKERS.install(|| self.compute_update()), Ok)
+    }
+
+    pub(crate) fn compute_update(&self) -> Result<Update, ReadError> {
+        let changed = self.cells.iter().filter(|cell| cell.changed);
+        let changes =
+            changed.map(|cell| (cell.key.clone(), cell.content.to_vec().map(Bytes::from)));
+        Update::compute(&self.trie, changes.collect())
+    }
+
+    fn known(&self, key: &[u8]) -> Option<&Content> {
+        let content = &self.cells[*self.index.get(key)?].content;
+        (!matches!(content, Content::Unknown)).then_some(content)
+    }
+
+    fn cell(&mut self, key: &[u8]) -> usize {
+        if let Some(&index) = self.index.get(key) {
+            return index;
+        }
+        let (key, index) = (Bytes::copy_from_slice(key), self.cells.len());
+        self.index.insert(key.clone(), index);
+        self.cells.push(Cell {
+            key,
+            content: Content::Unknown,
+            changed: false,
+            saved_in: 0,
+            unordered: false,
+            skipped: false,
+        });
+        index
+    }
+
+    fn replace(&mut self, index: usize, content: Content) {
+        let before = mem::replace(&mut self.cells[index].content, content);
+        self.wrote(index, Undo::Restore(before));
+    }
+
+    fn wrote(&mut self, index: usize, undo: Undo) {
+        let cell = &mut self.cells[index];
+        if let Some(&(transaction, _)) = self.transactions.last()
+            && cell.saved_in != transaction
+        {
+            // Undoing an append needs the list as the append left it, so it excuses no later entry.
+            cell.saved_in = if let Undo::Restore(_) = undo { transaction } else { 0 };
+            self.journal.push((index, cell.changed, undo));
+        }
+        cell.changed = true;
+        self.order.note(index, cell);
+        self.update = None;
+    }
+}

@@ -1,0 +1,53 @@
+//! Seeded inputs that reach every shape of node, and `sp-trie` as the oracle.
+
+mod overlay;
+mod proofs;
+mod updates;
+
+use std::collections::BTreeMap;
+
+use rand::prelude::*;
+use sp_core::Blake2Hasher;
+use sp_trie::{LayoutV1, TrieConfiguration};
+
+use crate::{Hash, MAX_KEY_BYTES, Overlay, Trie};
+
+type Layout = LayoutV1<Blake2Hasher>;
+type Model = BTreeMap<Vec<u8>, Vec<u8>>;
+
+fn oracle_root(model: &Model) -> Hash {
+    Layout::trie_root(model).0
+}
+
+fn trie_of(model: &Model) -> Trie {
+    let mut overlay = Overlay::new(Trie::in_memory());
+    model.iter().for_each(|(key, value)| overlay.set(key.clone(), value.clone()));
+    overlay.into_update().unwrap().into_trie()
+}
+
+/// Few enough keys that they collide and prefix each other. The stems put partial keys on both
+/// sides of each length at which a header grows.
+fn random_key(rng: &mut StdRng) -> Vec<u8> {
+    let stems = [0, 0, 0, 0, 0, 0, 1, 7, 15, 31, 134, 142, 158, MAX_KEY_BYTES - 3];
+    let stem = rng.random_range(0..stems.len());
+    let mut key = vec![if stems[stem] == 0 { 0 } else { stem as u8 * 0x11 }; stems[stem]];
+    for _ in 0..rng.random_range(0..=3) {
+        key.push(*[0x00, 0x01, 0x10, 0x1f, 0x66, 0xff].choose(rng).unwrap());
+    }
+    key
+}
+
+fn random_value(rng: &mut StdRng) -> Vec<u8> {
+    let length =
+        *[0, 0, 1, 1, 2, 5, 27, 28, 29, 31, 32, 33, 80, 256, 257, 700].choose(rng).unwrap();
+    (0..length).map(|_| rng.random()).collect()
+}
+
+fn random_model(rng: &mut StdRng) -> Model {
+    let size = *[0, 1, 2, 5, 30, 200].choose(rng).unwrap();
+    (0..size).map(|_| (random_key(rng), random_value(rng))).collect()
+}
+
+fn next_in(model: &Model, key: &[u8]) -> Option<Vec<u8>> {
+    model.keys().find(|other| other[..] > *key).cloned()
+}
