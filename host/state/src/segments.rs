@@ -1,0 +1,202 @@
+//! The trie's records, stored many to a value so that a block is written in long runs.
+//!
+//! Records whose ids share their first ten bytes are a segment: the work of one block, or of
+//! 65,536 of its changes. A segment is a series of chunks. Releasing a record only notes its id;
+//! once three quarters of a segment are released, the rest is written again. So a record is copied
+//! a third of a time on average, and a segment holds under four times the records in use.
+
+use bytes::Bytes;
+use codec::Encode;
+use heed::{RoTxn, RwTxn};
+use mortise_trie::records::RecordId;
+
+use crate::database::Table;
+use crate::error::Fault;
+use crate::rows::{Kind, PIECE_BYTES, checksum};
+
+const SEGMENT_BYTES: usize = 10;
+/// A longer record is a row of its own, and is deleted as soon as it is released.
+const MAX_CHUNKED_BYTES: usize = 8 << 10;
+
+/// What follows the segment in an id.
+type Tail = [u8; RecordId::BYTES - SEGMENT_BYTES];
+/// A chunk starts with a count and, for each record, its tail and where it ends.
+type Line = [u8; size_of::<Tail>() + 2];
+
+const DAMAGED: Fault = Fault::Damaged("a chunk of records does not decode");
+
+fn split(id: &RecordId) -> (&[u8], Tail) {
+    let (segment, tail) = id.0.split_last_chunk().expect("an id is longer than its tail");
+    (segment, *tail)
+}
+
+/// A record with its checksum, which is carried along unchecked until somebody reads the record.
+struct Stored<'a> {
+    tail: Tail,
+    record: &'a [u8],
+    sum: [u8; 8],
+}
+
+struct Chunk<'a> {
+    lines: &'a [Line],
+    data: &'a [u8],
+}
+
+impl<'a> Chunk<'a> {
+    fn parse(bytes: &'a [u8]) -> Result<Self, Fault> {
+        let (count, rest) = bytes.split_first_chunk().ok_or(DAMAGED)?;
+        let length = usize::from(u16::from_le_bytes(*count)) * size_of::<Line>();
+        let (lines, data) = rest.split_at_checked(length).ok_or(DAMAGED)?;
+        Ok(Self { lines: lines.as_chunks().0, data })
+    }
+
+    fn at(&self, index: usize) -> Result<Stored<'a>, Fault> {
+        let end = |&[.., low, high]: &Line| usize::from(u16::from_le_bytes([low, high]));
+        let line @ [tail @ .., _, _] = &self.lines[index];
+        let start = self.lines[..index].last().map_or(0, end);
+        let stored = self.data.get(start..end(line)).and_then(<[u8]>::split_last_chunk);
+        stored.map(|(record, sum)| Stored { tail: *tail, record, sum: *sum }).ok_or(DAMAGED)
+    }
+}
+
+/// The record, unless it has been deleted.
+pub(crate) fn read(table: Table, txn: &RoTxn<'_>, id: RecordId) -> Result<Option<Bytes>, Fault> {
+    let (segment, tail) = split(&id);
+    if let Some((key, chunk)) = table.get_greater_than_or_equal_to(txn, &Kind::Chunk.key(&id.0))?
+        && key.starts_with(&Kind::Chunk.key(segment))
+        && let chunk = Chunk::parse(chunk)?
+        && let Ok(index) = chunk.lines.binary_search_by_key(&tail, |&[tail @ .., _, _]| tail)
+    {
+        let Stored { record, sum, .. } = chunk.at(index)?;
+        if sum != checksum(&id.0, record) {
+            return Err(Fault::Damaged("a record fails its checksum"));
+        }
+        return Ok(Some(Bytes::copy_from_slice(record)));
+    }
+    Ok(Kind::Large.row(table, &id.0).get(txn)?.map(Bytes::from))
+}
+
+/// Stores all the records of one version, sorted by id.
+pub(crate) fn write(
+    table: Table,
+    txn: &mut RwTxn<'_>,
+    records: &[(RecordId, Bytes)],
+) -> Result<(), Fault> {
+    for records in records.chunk_by(|a, b| split(&a.0).0 == split(&b.0).0) {
+        let mut small = Vec::with_capacity(records.len());
+        for (id, record) in records {
+            if record.len() > MAX_CHUNKED_BYTES {
+                Kind::Large.row(table, &id.0).put(txn, record)?;
+            } else {
+                small.push(Stored { tail: split(id).1, record, sum: checksum(&id.0, record) });
+            }
+        }
+        write_segment(table, txn, split(&records[0].0).0, &small)?;
+    }
+    Ok(())
+}
+
+fn write_segment(
+    table: Table,
+    txn: &mut RwTxn<'_>,
+    segment: &[u8],
+    mut records: &[Stored<'_>],
+) -> Result<(), Fault> {
+    if !records.is_empty() {
+        Kind::Tally.row(table, segment).put(txn, &(records.len() as u32, 0u32).encode())?;
+    }
+    let mut chunk = Vec::new();
+    while !records.is_empty() {
+        let mut length = size_of::<u16>();
+        let fitting = records.iter().take_while(|stored| {
+            length += size_of::<Line>() + stored.record.len() + stored.sum.len();
+            length <= PIECE_BYTES
+        });
+        let (now, later) = records.split_at(fitting.count().max(1));
+        chunk.clear();
+        chunk.extend_from_slice(&(now.len() as u16).to_le_bytes());
+        let mut end = 0;
+        for stored in now {
+            end += stored.record.len() + stored.sum.len();
+            chunk.extend_from_slice(&stored.tail);
+            chunk.extend_from_slice(&(end as u16).to_le_bytes());
+        }
+        for stored in now {
+            chunk.extend_from_slice(stored.record);
+            chunk.extend_from_slice(&stored.sum);
+        }
+        table.put(txn, &Kind::Chunk.key(&[segment, &now[now.len() - 1].tail].concat()), &chunk)?;
+        records = later;
+    }
+    Ok(())
+}
+
+/// Gives up records that no kept state uses. Each may be released only once.
+pub(crate) fn release(
+    table: Table,
+    txn: &mut RwTxn<'_>,
+    mut ids: Vec<RecordId>,
+) -> Result<(), Fault> {
+    ids.sort_unstable();
+    for ids in ids.chunk_by(|a, b| split(a).0 == split(b).0) {
+        let segment = split(&ids[0]).0;
+        let large = Kind::Large.row(table, segment).names(txn)?;
+        let mut tails = Vec::with_capacity(ids.len());
+        for id in ids {
+            match large.binary_search(&id.0) {
+                Ok(_) => Kind::Large.row(table, &id.0).delete(txn)?,
+                Err(_) => tails.push(split(id).1),
+            }
+        }
+        if !tails.is_empty() {
+            release_chunked(table, txn, segment, tails)?;
+        }
+    }
+    Ok(())
+}
+
+fn release_chunked(
+    table: Table,
+    txn: &mut RwTxn<'_>,
+    segment: &[u8],
+    mut tails: Vec<Tail>,
+) -> Result<(), Fault> {
+    let tally = Kind::Tally.row(table, segment);
+    let (held, before): (u32, u32) = tally.require(txn)?;
+    let released = before.saturating_add(tails.len() as u32);
+    if released < held - held / 4 {
+        let name = [segment, &before.to_be_bytes()].concat();
+        Kind::Released.row(table, &name).put(txn, &tails.encode())?;
+        return tally.put(txn, &(held, released).encode());
+    }
+
+    for name in Kind::Released.row(table, segment).names::<{ SEGMENT_BYTES + 4 }>(txn)? {
+        tails.extend(Kind::Released.row(table, &name).require::<Vec<Tail>>(txn)?);
+    }
+    tails.sort_unstable();
+    let mut kept = Vec::new();
+    for pair in table.prefix_iter(txn, &Kind::Chunk.key(segment))? {
+        let chunk = Chunk::parse(pair?.1)?;
+        for (index, [tail @ .., _, _]) in chunk.lines.iter().enumerate() {
+            if tails.binary_search(tail).is_err() {
+                let Stored { tail, record, sum } = chunk.at(index)?;
+                kept.push((tail, record.to_vec(), sum));
+            }
+        }
+    }
+    if held.checked_sub(released) != Some(kept.len() as u32) {
+        return Err(Fault::Damaged("a segment's tally is wrong"));
+    }
+    for kind in [Kind::Chunk, Kind::Tally, Kind::Released] {
+        kind.row(table, segment).delete(txn)?;
+    }
+    let kept = kept.iter().map(|(tail, record, sum)| Stored { tail: *tail, record, sum: *sum });
+    write_segment(table, txn, segment, &kept.collect::<Vec<_>>())
+}
+
+/// Deletes every record of a version that was never finalized, so that none was released.
+pub(crate) fn abandon(table: Table, txn: &mut RwTxn<'_>, version: u64) -> Result<(), Fault> {
+    [Kind::Chunk, Kind::Large, Kind::Tally]
+        .into_iter()
+        .try_for_each(|kind| kind.row(table, &version.to_be_bytes()).delete(txn))
+}

@@ -1,0 +1,85 @@
+//! Where every [`Trie`](mortise_trie::Trie) of a store reads its records.
+//!
+//! A record never changes and an id is never used twice, so one bounded cache serves every fork
+//! and every age of the chain, and nothing in it can be stale.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use bytes::Bytes;
+use mortise_trie::records::{RecordId, Source};
+use mortise_trie::{ReadError, Update};
+use quick_cache::Weighter;
+use quick_cache::sync::Cache;
+
+use crate::database::Database;
+use crate::queue::Queue;
+use crate::{NewBlock, StoreError, segments};
+
+const CACHE_BYTES: u64 = 512 << 20;
+/// Only for sizing the cache's tables.
+const TYPICAL_RECORD_BYTES: u64 = 2 << 10;
+/// A longer record is cached only once it is read: most, such as a block's events, never are.
+const MAX_PRECACHED_BYTES: usize = 32 << 10;
+
+#[derive(Clone)]
+struct Footprint;
+
+impl Weighter<RecordId, Bytes> for Footprint {
+    fn weight(&self, _: &RecordId, record: &Bytes) -> u64 {
+        // The constant stands for the cache's own entry and the allocator's rounding.
+        record.len() as u64 + 128
+    }
+}
+
+pub(crate) struct States {
+    pub(crate) database: Database,
+    pub(crate) queue: Queue,
+    cache: Cache<RecordId, Bytes, Footprint>,
+    next_version: AtomicU64,
+}
+
+impl States {
+    pub(crate) fn new(database: Database, next_version: u64) -> Self {
+        let records = (CACHE_BYTES / TYPICAL_RECORD_BYTES) as usize;
+        let cache = Cache::with_weighter(records, CACHE_BYTES, Footprint);
+        Self { database, queue: Queue::default(), cache, next_version: next_version.into() }
+    }
+
+    /// Moves the cache on to a new state, which is the likeliest to be read next.
+    pub(crate) fn expect(&self, state: &Update) {
+        for id in state.replaced() {
+            self.cache.remove(id);
+        }
+        for (id, record) in state.created() {
+            if record.len() <= MAX_PRECACHED_BYTES {
+                self.cache.insert(*id, record.clone());
+            }
+        }
+    }
+}
+
+impl Source for States {
+    fn record(&self, id: RecordId) -> Result<Bytes, ReadError> {
+        if let Some(record) = self.cache.get(&id) {
+            return Ok(record);
+        }
+        let created_by = |block: &NewBlock| {
+            let own = id.0.starts_with(&block.state.version().to_be_bytes());
+            let created = own.then(|| block.state.created())?;
+            Some(created[created.binary_search_by_key(&id, |(id, _)| *id).ok()?].1.clone())
+        };
+        let record = match self.queue.find(created_by) {
+            Some(record) => record,
+            None => {
+                let stored = self.database.read(|table, txn| segments::read(table, txn, id));
+                stored.map_err(StoreError::from)?.ok_or(ReadError::Pruned)?
+            }
+        };
+        self.cache.insert(id, record.clone());
+        Ok(record)
+    }
+
+    fn next_version(&self) -> u64 {
+        self.next_version.fetch_add(1, Ordering::Relaxed)
+    }
+}
