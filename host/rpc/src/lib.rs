@@ -1,1 +1,51 @@
-//! The JSON-RPC server of a Mortise node.
+//! The JSON-RPC server: Substrate's legacy methods, over HTTP and WebSocket on one port.
+//!
+//! Each namespace has a file. `limits` holds every bound on memory and work, and `docs/rpc.md`
+//! describes them for clients.
+
+mod access;
+mod error;
+mod feed;
+mod json;
+mod limits;
+mod methods;
+mod namespaces;
+mod server;
+mod socket;
+
+use std::{net::SocketAddr, sync::Arc};
+
+use mortise_chain::Chain;
+use mortise_pool::Pool;
+
+pub use server::{Server, StartError, start};
+
+/// Where to listen, and whom to serve.
+#[derive(Clone, Debug)]
+pub struct Config {
+    /// The address to bind. Port 0 takes a free one.
+    pub address: SocketAddr,
+    /// The web origins that may connect, such as `https://example.org` or `http://localhost:*`.
+    /// With a list, the `Host` header must name loopback too. `None` checks neither.
+    pub cors: Option<Vec<String>>,
+    /// Whether to serve the methods that are costly or that change the node.
+    pub unsafe_methods: bool,
+}
+
+/// What the server answers from.
+pub struct Node {
+    /// The blocks and states.
+    pub chain: Arc<Chain>,
+    /// Where transactions go.
+    pub pool: Arc<Pool>,
+    /// The answer to `system_name`.
+    pub name: String,
+    /// The answer to `system_version`.
+    pub version: String,
+    /// The answer to `system_chain`.
+    pub chain_name: String,
+    /// The answer to `system_chainType`: `Development`, `Local` or `Live`.
+    pub chain_type: String,
+    /// The answer to `system_properties`.
+    pub properties: serde_json::Map<String, serde_json::Value>,
+}

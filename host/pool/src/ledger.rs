@@ -1,0 +1,63 @@
+//! What the pool asks of a chain. Tests answer from a scripted one.
+
+use mortise_api::{TransactionSource, ValidTransaction, ValidateTransaction};
+use mortise_chain::{Chain, ChainEvent};
+use mortise_primitives::{BlockId, Extrinsic, Hash};
+use tokio::sync::broadcast;
+
+use crate::PoolError;
+
+pub(crate) trait Ledger: Send + Sync {
+    fn best(&self) -> BlockId;
+    fn finalized(&self) -> BlockId;
+    fn subscribe(&self) -> broadcast::Receiver<ChainEvent>;
+    fn parent(&self, block: Hash) -> Result<Hash, PoolError>;
+    fn body(&self, block: Hash) -> Result<Vec<Extrinsic>, PoolError>;
+    fn spec_version(&self, block: Hash) -> Result<u32, PoolError>;
+    fn validate(
+        &self,
+        at: Hash,
+        source: TransactionSource,
+        transaction: &Extrinsic,
+    ) -> Result<ValidTransaction, PoolError>;
+}
+
+impl Ledger for Chain {
+    fn best(&self) -> BlockId {
+        Chain::best(self)
+    }
+
+    fn finalized(&self) -> BlockId {
+        Chain::finalized(self)
+    }
+
+    fn subscribe(&self) -> broadcast::Receiver<ChainEvent> {
+        Chain::subscribe(self)
+    }
+
+    fn parent(&self, block: Hash) -> Result<Hash, PoolError> {
+        Ok(self.header(&block)?.ok_or(PoolError::UnknownBlock(block))?.parent_hash)
+    }
+
+    fn body(&self, block: Hash) -> Result<Vec<Extrinsic>, PoolError> {
+        Ok(self.block(&block)?.ok_or(PoolError::UnknownBlock(block))?.extrinsics)
+    }
+
+    fn spec_version(&self, block: Hash) -> Result<u32, PoolError> {
+        Ok(self.runtime_version(&block)?.spec_version)
+    }
+
+    fn validate(
+        &self,
+        at: Hash,
+        source: TransactionSource,
+        transaction: &Extrinsic,
+    ) -> Result<ValidTransaction, PoolError> {
+        let call = ValidateTransaction { source, transaction: transaction.clone(), at };
+        match self.call(&at, &call) {
+            Ok(verdict) => Ok(verdict?),
+            Err(error) if error.is_runtime_fault() => Err(PoolError::Runtime(error.to_string())),
+            Err(error) => Err(error.into()),
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! Every bound on what clients can make the server hold or do.
+
+use std::{sync::Arc, time::Duration};
+
+use mortise_primitives::Block;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+use crate::error::Error;
+
+/// WebSocket connections, plus HTTP requests in progress.
+pub(crate) const CONNECTIONS: u32 = 256;
+/// Open sockets, idle ones included.
+pub(crate) const SOCKETS: usize = 512;
+pub(crate) const SUBSCRIPTIONS_PER_CONNECTION: u32 = 1024;
+pub(crate) const CALLS_PER_BATCH: u32 = 1024;
+/// Messages that wait to be written to one connection.
+pub(crate) const BUFFERED_MESSAGES: u32 = 64;
+pub(crate) const REQUEST_BYTES: u32 = 15 << 20;
+/// Room for the largest block in hex, with its punctuation.
+pub(crate) const RESPONSE_BYTES: u32 = Block::MAX_BYTES as u32 * 5 / 2;
+/// Keys and values that one call reads from the state.
+pub(crate) const READ_BYTES: usize = Block::MAX_BYTES;
+/// Keys or block numbers that one call names.
+pub(crate) const LIST_ITEMS: usize = 10_000;
+pub(crate) const KEYS_PER_PAGE: usize = 1000;
+/// Keys that one call without pages visits.
+pub(crate) const KEYS_VISITED: usize = 100_000;
+
+/// How long a client may leave its messages unread.
+pub(crate) const STALL: Duration = Duration::from_secs(15);
+/// How long a client may send nothing, not even a pong.
+pub(crate) const SILENCE: Duration = Duration::from_secs(180);
+pub(crate) const PING_INTERVAL: Duration = Duration::from_secs(30);
+
+/// The parameters of all calls in progress together, and likewise of all subscriptions.
+const BACKLOG_BYTES: usize = 256 << 20;
+/// What the smallest call counts as, which makes the backlog at most 65,536 calls.
+const LEAST_BYTES: usize = 4 << 10;
+
+/// Admits work up to a backlog, and runs a little of it at a time on blocking threads.
+pub(crate) struct Workers {
+    backlog: Arc<Semaphore>,
+    threads: Arc<Semaphore>,
+}
+
+impl Workers {
+    pub(crate) fn new() -> Self {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        Self {
+            backlog: Arc::new(Semaphore::new(BACKLOG_BYTES)),
+            threads: Arc::new(Semaphore::new(cores.max(4))),
+        }
+    }
+
+    /// A place in the backlog for a request of this size.
+    pub(crate) fn admit(&self, bytes: usize) -> Result<OwnedSemaphorePermit, Error> {
+        let bytes = u32::try_from(bytes.max(LEAST_BYTES)).or(Err(Error::Busy))?;
+        self.backlog.clone().try_acquire_many_owned(bytes).or(Err(Error::Busy))
+    }
+
+    pub(crate) async fn run<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        let thread = self.threads.clone().acquire_owned().await.or(Err(Error::Interrupted))?;
+        // The permit goes with the work, which a client that hangs up cannot cancel.
+        let done = tokio::task::spawn_blocking(move || (work(), thread).0);
+        done.await.or(Err(Error::Interrupted))?
+    }
+}
+
+/// Refuses `count` of `what` if that is over `limit`.
+pub(crate) fn at_most(what: &'static str, count: usize, limit: usize) -> Result<(), Error> {
+    if count > limit { Err(Error::TooMany { what, limit }) } else { Ok(()) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_backlog_refuses_work_until_some_ends() {
+        let workers = Workers::new();
+        let large = workers.admit(BACKLOG_BYTES - LEAST_BYTES).unwrap();
+        let _small = workers.admit(1).unwrap();
+        assert!(matches!(workers.admit(1), Err(Error::Busy)));
+        drop(large);
+        assert!(workers.admit(1).is_ok());
+    }
+}

@@ -1,0 +1,89 @@
+//! `author_`: submitting transactions and following them.
+
+use std::sync::Arc;
+
+use jsonrpsee::{PendingSubscriptionSink, core::SubscriptionResult, types::Params};
+use mortise_pool::Status;
+use mortise_primitives::Hash;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use crate::json::{Hex, encoded};
+use crate::limits::{LIST_ITEMS, READ_BYTES, at_most};
+use crate::methods::{Args, Context, Methods, Names, accept, notify};
+use crate::{Node, error::Error};
+
+pub(super) fn register(methods: &mut Methods) {
+    methods.safe(&["author_submitExtrinsic"], |node, args| {
+        Ok(Hex(node.pool.submit(args.next::<Hex>()?.extrinsic()?)?))
+    });
+    methods.safe(&["author_pendingExtrinsics"], pending);
+    methods.restricted(&["author_removeExtrinsic"], remove);
+    let names = Names {
+        subscribe: &["author_submitAndWatchExtrinsic"],
+        notification: "author_extrinsicUpdate",
+        unsubscribe: &["author_unwatchExtrinsic"],
+    };
+    methods.subscription(names, submit_and_watch);
+}
+
+fn pending(node: &Node, _: &mut Args) -> Result<Vec<Hex>, Error> {
+    let mut bytes = 0;
+    let ready = node.pool.ready(node.chain.best()).map(|extrinsic| {
+        bytes += extrinsic.0.len();
+        at_most("bytes", bytes, READ_BYTES).map(|()| encoded(&extrinsic))
+    });
+    ready.collect()
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+enum ExtrinsicOrHash {
+    Extrinsic(Hex),
+    Hash(Hex<Hash>),
+}
+
+fn remove(node: &Node, args: &mut Args) -> Result<Vec<Hex<Hash>>, Error> {
+    let named: Vec<ExtrinsicOrHash> = args.next()?;
+    at_most("extrinsics", named.len(), LIST_ITEMS)?;
+    let hashes = named.into_iter().map(|named| match named {
+        ExtrinsicOrHash::Extrinsic(Hex(bytes)) => Hash::of(&bytes),
+        ExtrinsicOrHash::Hash(Hex(hash)) => hash,
+    });
+    Ok(node.pool.remove(&hashes.collect::<Vec<_>>()).into_iter().map(Hex).collect())
+}
+
+async fn submit_and_watch(
+    params: Params<'static>,
+    pending: PendingSubscriptionSink,
+    context: Arc<Context>,
+) -> SubscriptionResult {
+    let submitted = context.call(params, |node, args| {
+        Ok(node.pool.submit_and_watch(args.next::<Hex>()?.extrinsic()?)?)
+    });
+    let Some((sink, mut watcher)) = accept(pending, submitted.await).await else { return Ok(()) };
+    loop {
+        let status = tokio::select! {
+            () = sink.closed() => return Ok(()),
+            status = watcher.next() => status.ok_or(Error::TooSlow)?,
+        };
+        notify(&sink, &status_json(status)).await?;
+        if status.is_last() {
+            return Ok(());
+        }
+    }
+}
+
+fn status_json(status: Status) -> Value {
+    match status {
+        Status::Future => json!("future"),
+        Status::Ready => json!("ready"),
+        Status::InBlock(block) => json!({ "inBlock": Hex(block.hash) }),
+        Status::Retracted(block) => json!({ "retracted": Hex(block.hash) }),
+        Status::FinalityTimeout(block) => json!({ "finalityTimeout": Hex(block.hash) }),
+        Status::Finalized(block) => json!({ "finalized": Hex(block.hash) }),
+        Status::Usurped(by) => json!({ "usurped": Hex(by) }),
+        Status::Dropped => json!("dropped"),
+        Status::Invalid => json!("invalid"),
+    }
+}

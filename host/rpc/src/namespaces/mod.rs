@@ -1,0 +1,17 @@
+//! The methods, one file a namespace.
+
+mod author;
+mod chain;
+mod payment;
+mod state;
+mod system;
+
+use crate::methods::Methods;
+
+pub(crate) fn register(methods: &mut Methods) {
+    author::register(methods);
+    chain::register(methods);
+    payment::register(methods);
+    state::register(methods);
+    system::register(methods);
+}

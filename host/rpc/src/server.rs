@@ -1,0 +1,124 @@
+//! Accepts connections and hands them to `jsonrpsee`, under the bounds in `limits`.
+
+use std::{io, net::SocketAddr, sync::Arc, time::Duration};
+
+use http::{Request, StatusCode};
+use jsonrpsee::server::{
+    BatchRequestConfig, HttpBody, HttpResponse, PingConfig, RandomStringIdProvider, ServerConfig,
+    ServerHandle, StopHandle, serve_with_graceful_shutdown, stop_channel,
+};
+use tokio::{net::TcpListener, sync::Semaphore, time};
+use tower::{ServiceBuilder, ServiceExt};
+
+use crate::socket::{Patience, Socket};
+use crate::{Config, Node, access, limits, methods};
+
+/// How long calls in progress get to finish when the server stops.
+const STOP_GRACE: Duration = Duration::from_secs(2);
+/// The pause after a failed accept, which a lack of file descriptors would repeat at once.
+const ACCEPT_RETRY: Duration = Duration::from_millis(100);
+
+/// The server could not listen.
+#[derive(Debug, thiserror::Error)]
+#[error("cannot serve RPC on {address} ({cause}); choose another port with --rpc-port")]
+pub struct StartError {
+    address: SocketAddr,
+    cause: io::Error,
+}
+
+/// A running server. It stops when this is dropped.
+pub struct Server {
+    address: SocketAddr,
+    handle: ServerHandle,
+}
+
+impl Server {
+    /// The address that it listens on.
+    pub fn local_addr(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// Stops listening, and gives the calls in progress two seconds to finish.
+    pub async fn stop(self) {
+        if self.handle.stop().is_ok() {
+            let _ = time::timeout(STOP_GRACE, self.handle.stopped()).await;
+        }
+    }
+}
+
+/// Starts serving `node`. Runtime calls run on this tokio runtime's blocking threads, which need
+/// as much stack as [`mortise_chain::Chain`] asks for.
+pub async fn start(config: Config, node: Node) -> Result<Server, StartError> {
+    let failed = |cause| StartError { address: config.address, cause };
+    let listener = TcpListener::bind(config.address).await.map_err(failed)?;
+    let address = listener.local_addr().map_err(failed)?;
+    let (stop, handle) = stop_channel();
+    let methods = methods::all(node, config.unsafe_methods);
+    tokio::spawn(listen(listener, methods, config.cors.map(Arc::from), stop));
+    Ok(Server { address, handle })
+}
+
+async fn listen(
+    listener: TcpListener,
+    methods: jsonrpsee::Methods,
+    origins: Option<Arc<[String]>>,
+    stop: StopHandle,
+) {
+    let builder = jsonrpsee::server::Server::builder()
+        .set_config(server_config())
+        .set_http_middleware(ServiceBuilder::new().layer(access::cors()))
+        .to_service_builder();
+    let slots = Arc::new(Semaphore::new(limits::SOCKETS));
+    loop {
+        let accepted = tokio::select! {
+            accepted = listener.accept() => accepted,
+            () = stop.clone().shutdown() => return,
+        };
+        let stream = match accepted.and_then(|(it, _)| it.set_nodelay(true).map(|()| it)) {
+            Ok(stream) => stream,
+            Err(error) => {
+                tracing::debug!("could not accept an RPC connection: {error}");
+                time::sleep(ACCEPT_RETRY).await;
+                continue;
+            }
+        };
+        let Ok(slot) = slots.clone().try_acquire_owned() else { continue };
+        let patience = Patience { stall: limits::STALL, silence: limits::SILENCE };
+
+        let (rpc, origins) =
+            (builder.clone().build(methods.clone(), stop.clone()), origins.clone());
+        let service = tower::service_fn(move |request: Request<_>| {
+            let refusal = origins.as_ref().and_then(|origins| access::refusal(origins, &request));
+            let answer = rpc.clone().oneshot(request.map(HttpBody::new));
+            async move {
+                match refusal {
+                    Some(reason) => Ok(forbidden(reason)),
+                    None => answer.await,
+                }
+            }
+        });
+        let socket = Socket::new(stream, patience, slot);
+        tokio::spawn(serve_with_graceful_shutdown(socket, service, stop.clone().shutdown()));
+    }
+}
+
+fn server_config() -> ServerConfig {
+    ServerConfig::builder()
+        .max_connections(limits::CONNECTIONS)
+        .max_subscriptions_per_connection(limits::SUBSCRIPTIONS_PER_CONNECTION)
+        .max_request_body_size(limits::REQUEST_BYTES)
+        .max_response_body_size(limits::RESPONSE_BYTES)
+        .set_batch_request_config(BatchRequestConfig::Limit(limits::CALLS_PER_BATCH))
+        .set_message_buffer_capacity(limits::BUFFERED_MESSAGES)
+        .set_id_provider(RandomStringIdProvider::new(16))
+        .enable_ws_ping(
+            PingConfig::new().ping_interval(limits::PING_INTERVAL).inactive_limit(limits::SILENCE),
+        )
+        .build()
+}
+
+fn forbidden(reason: &'static str) -> HttpResponse {
+    let mut response = HttpResponse::new(HttpBody::from(reason));
+    *response.status_mut() = StatusCode::FORBIDDEN;
+    response
+}
