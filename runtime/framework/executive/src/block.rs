@@ -1,0 +1,185 @@
+//! Building and executing a block: its inherents in row order, then its transactions.
+//!
+//! The block's counters are in memory during a batch and in storage between batches, so how the
+//! extrinsics are split into batches makes no difference.
+
+use crate::{
+    Runtime, Version,
+    extrinsic::{self, Decoded, Signing},
+    transaction::{Gate, Purpose},
+};
+use alloc::{
+    format,
+    string::{String, ToString},
+    vec::Vec,
+};
+use core::cmp::Ordering;
+use mortise_framework::{
+    Dispatch, DispatchError, InherentData, Origin, Phase, Row, Weight,
+    api::{InvalidTransaction, Refusal, TransactionValidityError, UnknownTransaction},
+    host::log,
+    primitives::{Block, Extrinsic, Header},
+    transact,
+};
+use mortise_system::{
+    DispatchClass, DispatchInfo, Event, Pays,
+    lifecycle::{self, Usage},
+};
+use scale_info::TypeDef;
+
+/// The result of its call if an extrinsic is in the block, or else why it is not.
+pub(crate) type Verdict = Result<Result<(), DispatchError>, Refusal>;
+
+pub(crate) fn initialize<R: Runtime>(version: Version, header: &Header) {
+    lifecycle::begin_block(R::system(), R::rows(), version.spec, header);
+}
+
+pub(crate) fn inherents(rows: &[Row], data: &InherentData) -> Vec<Extrinsic> {
+    let extrinsic = |row: &Row| {
+        let call = row.module.encoded_inherent(data)?;
+        Some(Extrinsic([&[extrinsic::VERSION, row.index], &call[..]].concat()))
+    };
+    rows.iter().filter_map(extrinsic).collect()
+}
+
+pub(crate) fn apply<R: Runtime>(
+    version: Version,
+    purpose: Purpose,
+    mut extrinsics: Vec<Extrinsic>,
+) -> Vec<Verdict> {
+    let mut batch = Batch {
+        usage: Usage::load(),
+        gate: Gate::of_block::<R>(version, purpose),
+        inherents: inherent_rows(R::rows()),
+    };
+    let mut verdicts = Vec::with_capacity(extrinsics.len());
+    extrinsics.retain(|extrinsic| {
+        let verdict = batch.apply::<R>(extrinsic);
+        let is_in_block = verdict.is_ok();
+        verdicts.push(verdict);
+        is_in_block
+    });
+    if !extrinsics.is_empty() {
+        batch.usage.store();
+        lifecycle::record_batch(extrinsics);
+    }
+    verdicts
+}
+
+pub(crate) fn finalize(rows: &'static [Row]) -> Header {
+    if let Some(row) = inherent_rows(rows).get(Usage::load().extrinsics as usize) {
+        log::abort(&Refusal::MissingInherent(row.name.into()).to_string());
+    }
+    lifecycle::end_block(rows)
+}
+
+pub(crate) fn execute<R: Runtime>(version: Version, Block { header, extrinsics }: Block) {
+    initialize::<R>(version, &header);
+    for (index, verdict) in apply::<R>(version, Purpose::BlockBatch, extrinsics).iter().enumerate()
+    {
+        if let Err(refusal) = verdict {
+            log::abort(&format!("extrinsic {index} is refused: {refusal}"));
+        }
+    }
+    let built = finalize(R::rows());
+    if built.extrinsics_root != header.extrinsics_root {
+        log::abort("the extrinsics root is wrong");
+    } else if built.digest != header.digest {
+        log::abort("the digest is wrong");
+    } else if built.state_root != header.state_root {
+        log::abort("the state root is wrong");
+    }
+}
+
+fn inherent_rows(rows: &'static [Row]) -> Vec<&'static Row> {
+    rows.iter().filter(|row| row.has_inherent).collect()
+}
+
+struct Batch {
+    usage: Usage,
+    gate: Gate,
+    /// The module whose inherent belongs at each of the block's first places.
+    inherents: Vec<&'static Row>,
+}
+
+fn invalid(rule: impl Into<TransactionValidityError>) -> Refusal {
+    Refusal::Invalid(rule.into())
+}
+
+impl Batch {
+    fn apply<R: Runtime>(&mut self, extrinsic: &Extrinsic) -> Verdict {
+        let Decoded { signing, call, bytes } = extrinsic::decode(&extrinsic.0).map_err(invalid)?;
+        if !self.usage.has_bytes_for(bytes) {
+            return Err(invalid(InvalidTransaction::ExhaustsResources));
+        }
+        Phase::ApplyExtrinsic(self.usage.extrinsics).enter();
+        let result = match (signing, R::inherent_of(&call)) {
+            (Some(signing), None) => self.apply_transaction(&signing, call, bytes)?,
+            (None, Some(module)) => Ok(self.apply_inherent(R::rows(), module, call)?),
+            (Some(_), Some(_)) => return Err(invalid(InvalidTransaction::MandatoryValidation)),
+            (None, None) => return Err(invalid(UnknownTransaction::NoUnsignedValidator)),
+        };
+        // Neither can overflow: the bytes fit the block's limit, and an extrinsic has at least one.
+        self.usage.bytes += bytes;
+        self.usage.extrinsics += 1;
+        Ok(result)
+    }
+
+    fn apply_inherent(
+        &mut self,
+        rows: &[Row],
+        module: u8,
+        call: impl Dispatch,
+    ) -> Result<(), Refusal> {
+        let place = self.inherents.iter().position(|row| row.index == module);
+        let place = place.expect("a module with an inherent call has an inherent row");
+        let name = self.inherents[place].name;
+        match place.cmp(&(self.usage.extrinsics as usize)) {
+            Ordering::Less => return Err(Refusal::RepeatedInherent(name.into())),
+            Ordering::Greater => return Err(Refusal::MisplacedInherent(name.into())),
+            Ordering::Equal => {}
+        }
+        let weight = call.weight();
+        call.dispatch(Origin::Inherent).map_err(|error| Refusal::BadInherent {
+            module: name.into(),
+            reason: error_name(rows, error).unwrap_or_else(|| format!("{error:?}")),
+        })?;
+        self.usage.mandatory = self.usage.mandatory.plus(weight);
+        let dispatch_info =
+            DispatchInfo { weight, class: DispatchClass::Mandatory, pays_fee: Pays::No };
+        lifecycle::emit(Event::ExtrinsicSuccess { dispatch_info });
+        Ok(())
+    }
+
+    fn apply_transaction(&mut self, signing: &Signing, call: impl Dispatch, bytes: u32) -> Verdict {
+        if let Some(row) = self.inherents.get(self.usage.extrinsics as usize) {
+            return Err(Refusal::MissingInherent(row.name.into()));
+        }
+        if self.usage.only_inherents {
+            return Err(Refusal::OnlyInherents);
+        }
+        let call_weight = call.weight();
+        let weight = call_weight.plus(Weight::TRANSACTION);
+        if !self.usage.has_weight_for(weight) {
+            return Err(invalid(InvalidTransaction::ExhaustsResources));
+        }
+        let admitted = transact(|| self.gate.admit(signing, call_weight, bytes))?;
+        self.usage.normal = self.usage.normal.plus(weight);
+
+        let result = call.dispatch(Origin::Signed(admitted.sender));
+        let dispatch_info =
+            DispatchInfo { weight, class: DispatchClass::Normal, pays_fee: Pays::Yes };
+        lifecycle::emit(match result {
+            Ok(()) => Event::ExtrinsicSuccess { dispatch_info },
+            Err(dispatch_error) => Event::ExtrinsicFailed { dispatch_error, dispatch_info },
+        });
+        Ok(result)
+    }
+}
+
+fn error_name(rows: &[Row], error: DispatchError) -> Option<String> {
+    let DispatchError::Module(code) = error else { return None };
+    let description = rows.iter().find(|row| row.index == code.index)?.module.description();
+    let TypeDef::Variant(errors) = description.error?.type_info().type_def else { return None };
+    Some(errors.variants.iter().find(|variant| variant.index == code.error[0])?.name.into())
+}

@@ -1,0 +1,58 @@
+//! The way into a runtime, and what a blob needs in place of the standard library.
+
+/// Gives a runtime its entry point: `export!(Runtime, Version { .. })`.
+///
+/// It defines `pub fn call(method: &str, input: &[u8]) -> Option<Vec<u8>>`. On wasm it also exports
+/// that to the host, and sets the allocator and the panic handler, so a blob uses it exactly once.
+#[macro_export]
+macro_rules! export {
+    ($runtime:ty, $version:expr $(,)?) => {
+        /// Runs the runtime API `method` on SCALE-encoded arguments, as a host does through the
+        /// blob. `None` means that there is no such method.
+        pub fn call(method: &str, input: &[u8]) -> Option<$crate::framework::prelude::Vec<u8>> {
+            $crate::answer::<$runtime>($version, method, input)
+        }
+
+        $crate::framework::host::export_runtime!(self::call);
+
+        #[cfg(target_arch = "wasm32")]
+        const _: () = {
+            #[global_allocator]
+            static ALLOCATOR: $crate::Allocator = $crate::Allocator;
+
+            #[panic_handler]
+            fn panic(info: &::core::panic::PanicInfo) -> ! {
+                $crate::abort_on_panic(info)
+            }
+        };
+    };
+}
+
+/// Ends the call with the panic's message. It allocates nothing, as memory may be what ran out.
+#[cfg(target_arch = "wasm32")]
+pub fn abort_on_panic(info: &core::panic::PanicInfo) -> ! {
+    use core::fmt::{self, Write};
+
+    struct Message {
+        bytes: [u8; 512],
+        length: usize,
+    }
+
+    impl Write for Message {
+        fn write_str(&mut self, text: &str) -> fmt::Result {
+            let room = &mut self.bytes[self.length..];
+            let fitting = &text.as_bytes()[..text.floor_char_boundary(room.len())];
+            room[..fitting.len()].copy_from_slice(fitting);
+            self.length += fitting.len();
+            Ok(())
+        }
+    }
+
+    let mut message = Message { bytes: [0; 512], length: 0 };
+    let _ = write!(message, "{}", info.message());
+    if let Some(location) = info.location() {
+        let _ = write!(message, " ({}:{})", location.file(), location.line());
+    }
+    let text = core::str::from_utf8(&message.bytes[..message.length]);
+    mortise_framework::host::log::abort(text.unwrap_or("panic"))
+}

@@ -1,0 +1,58 @@
+//! A module with its types erased, so that the executive is compiled once and not for each module.
+
+use crate::{Calls, Description, Genesis, GenesisError, Hooks, Module};
+use alloc::vec::Vec;
+use codec::{Decode, Encode};
+use mortise_api::{InherentData, Preset};
+use scale_info::{MetaType, meta_type};
+
+/// One row of a runtime. `runtime!` makes them, for the executive.
+#[doc(hidden)]
+#[derive(Clone, Copy)]
+pub struct Row {
+    pub index: u8,
+    pub name: &'static str,
+    pub has_inherent: bool,
+    pub module: &'static dyn AnyModule,
+}
+
+impl Row {
+    pub const fn new<M: Module + Calls + Hooks + Genesis>(index: u8, module: &'static M) -> Self {
+        Self { index, name: M::NAME, has_inherent: M::HAS_INHERENT, module }
+    }
+}
+
+#[doc(hidden)]
+pub trait AnyModule: Hooks + Sync {
+    fn description(&self) -> Description;
+    fn encoded_inherent(&self, data: &InherentData) -> Option<Vec<u8>>;
+    fn genesis_type(&self) -> MetaType;
+    fn encode_preset(&self, preset: &Preset, output: &mut Vec<u8>);
+    fn build_genesis(&self, input: &mut &[u8]) -> Result<(), GenesisError>;
+}
+
+impl<M: Module + Calls + Hooks + Genesis> AnyModule for M {
+    fn description(&self) -> Description {
+        let mut description = Description::default();
+        self.describe_fields(&mut description);
+        M::describe_calls(&mut description);
+        self.describe(&mut description);
+        description
+    }
+
+    fn encoded_inherent(&self, data: &InherentData) -> Option<Vec<u8>> {
+        self.inherent(data).map(|call| call.encode())
+    }
+
+    fn genesis_type(&self) -> MetaType {
+        meta_type::<M::Genesis>()
+    }
+
+    fn encode_preset(&self, preset: &Preset, output: &mut Vec<u8>) {
+        self.preset(preset).encode_to(output);
+    }
+
+    fn build_genesis(&self, input: &mut &[u8]) -> Result<(), GenesisError> {
+        self.genesis(Decode::decode(input).or(Err("the settings do not decode"))?)
+    }
+}

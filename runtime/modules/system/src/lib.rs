@@ -1,0 +1,119 @@
+//! Accounts, blocks and upgrades: the module that every runtime has, at index 0.
+//!
+//! There is only ever one, so other modules reach it by this crate's free functions.
+
+#![no_std]
+
+extern crate alloc;
+
+mod account;
+#[doc(hidden)]
+pub mod lifecycle;
+mod limits;
+mod store;
+mod upgrade;
+
+pub use account::{AccountData, AccountInfo, account, update_account};
+pub use limits::{BLOCK_HASH_COUNT, DispatchClass};
+pub use store::{DispatchInfo, Event, Pays};
+
+use mortise_framework::{
+    Share,
+    prelude::*,
+    primitives::{DigestItem, Slot},
+};
+use store::STORE;
+
+/// Accounts, blocks and upgrades.
+#[derive(Module)]
+#[module(hooks)]
+pub struct System {
+    /// The most weight in a block.
+    pub max_block_weight: Weight,
+    /// The most bytes of extrinsics in a block.
+    pub max_block_bytes: u32,
+    /// The prefix of this chain's addresses.
+    #[module(name = "SS58Prefix")]
+    pub ss58_prefix: u16,
+}
+
+/// Why a new runtime was refused.
+#[derive(Debug, PartialEq, Encode, TypeInfo)]
+pub enum Error {
+    /// The new runtime has another name than this one.
+    InvalidSpecName,
+    /// The new runtime's spec version is not higher than this one's.
+    SpecVersionNeedsToIncrease,
+    /// The code is not a runtime that this chain's nodes can run.
+    FailedToExtractRuntimeVersion,
+    /// The new runtime lacks an API that nodes need.
+    MissingApi,
+}
+
+#[calls]
+impl System {
+    /// Puts `remark` in the block and does nothing else.
+    #[call(index = 0, weight = Weight::micros(1).plus(Weight::nanos(remark.len() as u64)))]
+    pub fn remark(&self, _: Origin, remark: Vec<u8>) -> Outcome<Error> {
+        drop(remark);
+        Ok(())
+    }
+
+    /// Replaces the runtime. The next block runs the new code, and takes no transactions.
+    // Checking the code means compiling it. Over half a block allows that only once in each.
+    #[call(index = 2, weight = self.max_block_weight.percent(60))]
+    pub fn set_code(&self, _: Root, code: Vec<u8>) -> Outcome<Error> {
+        Ok(upgrade::schedule(&code)?)
+    }
+
+    /// Puts `remark` in the block, and its hash in an event.
+    #[call(index = 7, weight = Weight::micros(4).plus(Weight::nanos(4).times(remark.len() as u64)))]
+    pub fn remark_with_event(&self, Signed(sender): Signed, remark: Vec<u8>) -> Outcome<Error> {
+        STORE.events.emit(Event::Remarked { sender, hash: Hash::of(&remark) });
+        Ok(())
+    }
+}
+
+impl Hooks for System {
+    fn on_initialize(&self, _: BlockNumber) -> Weight {
+        Weight::micros(100).reads(8).writes(8)
+    }
+
+    fn describe(&self, description: &mut Description) {
+        let docs = description.docs;
+        STORE.describe_fields(description);
+        description.docs = docs;
+        description.known_as::<AccountInfo>("frame_system::AccountInfo");
+        description.known_as::<AccountData>("pallet_balances::types::AccountData");
+        description.known_as::<DispatchInfo>("frame_support::dispatch::DispatchInfo");
+        description.known_as::<DispatchClass>("frame_support::dispatch::DispatchClass");
+        description.known_as::<Pays>("frame_support::dispatch::Pays");
+        self.describe_limits(description);
+    }
+}
+
+/// The number of the block being built, or else of the last one.
+pub fn block_number() -> BlockNumber {
+    STORE.number.get()
+}
+
+/// The hash of genesis, or of one of the [`BLOCK_HASH_COUNT`] blocks before this one.
+pub fn block_hash(number: BlockNumber) -> Option<Hash> {
+    Some(STORE.block_hash.get(&number)).filter(|hash| *hash != Hash::default())
+}
+
+/// The slot of the block being built, or else of the last one. Genesis has none.
+pub fn slot() -> Option<Slot> {
+    STORE.digest.get().slot().ok()
+}
+
+/// Adds an item to the header of the block being built, or of genesis.
+pub fn add_to_digest(item: DigestItem) {
+    STORE.digest.update(|digest| digest.logs.push(item));
+}
+
+/// How full the block is, by weight or by length, whichever is more. For `on_finalize`: before
+/// that, it may lack the latest extrinsics.
+pub fn block_fullness() -> Share {
+    lifecycle::Usage::load().fullness()
+}
