@@ -1,1 +1,26 @@
-//! Block import, fork choice and runtime calls of a Mortise node.
+//! A node's view of its chain: which blocks it has, which is best and which are final.
+//!
+//! [`Chain`] checks and stores blocks, builds new ones and calls the runtime at any stored state.
+//! Its methods block, and those that run the runtime need a thread with
+//! [`mortise_executor::THREAD_STACK_BYTES`] of stack.
+
+mod build;
+mod chain;
+mod error;
+mod execution;
+mod finalize;
+mod genesis;
+mod import;
+mod lineage;
+mod proof;
+mod runtimes;
+mod stored;
+mod tree;
+
+pub use build::{Builder, Built, Verdict};
+pub use chain::{Chain, ChainEvent};
+pub use error::{BadBlock, ChainError, FinalizeError, ImportError};
+pub use genesis::{Genesis, GenesisRuntime};
+pub use import::{Imported, Warrant};
+pub use lineage::Lineage;
+pub use proof::{ParentLink, Proof, Vouch};

@@ -1,2 +1,93 @@
-//! The mortise binary.
-fn main() {}
+//! The `mortise` binary: flags and printing.
+
+mod bench;
+mod blocks;
+mod build_spec;
+mod key;
+mod location;
+mod logging;
+mod output;
+mod purge;
+mod query;
+mod remote;
+mod run;
+mod secret;
+mod tx;
+mod upgrade;
+
+use clap::{Parser, Subcommand};
+use mortise_service::THREAD_STACK_BYTES;
+use std::process::ExitCode;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// A blockchain node that runs any Mortise runtime. With no command, runs the node.
+#[derive(Parser)]
+#[command(name = "mortise", version, args_conflicts_with_subcommands = true)]
+#[command(arg_required_else_help = true)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    run: run::Args,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Generate, inspect and store keys.
+    Key(key::Args),
+    /// Print a chain spec, to edit or to hand to other nodes.
+    BuildSpec(build_spec::Args),
+    /// Delete a chain's database.
+    PurgeChain(purge::Args),
+    /// Write a stopped node's blocks to a file.
+    ExportBlocks(blocks::ExportArgs),
+    /// Check and store the blocks of a file.
+    ImportBlocks(blocks::ImportArgs),
+    /// Send a transaction to a running node and follow it to finality.
+    Tx(tx::Args),
+    /// Read a running node's storage and constants.
+    Query(query::Args),
+    /// Replace a running chain's runtime.
+    Upgrade(upgrade::Args),
+    /// Measure this machine.
+    #[command(subcommand)]
+    Bench(bench::Command),
+}
+
+fn main() -> ExitCode {
+    match on_large_stacks(Cli::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("Error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+/// Any thread here may call a runtime, which needs more stack than a main thread has.
+fn on_large_stacks(cli: Cli) -> anyhow::Result<()> {
+    let tokio = tokio::runtime::Builder::new_multi_thread()
+        .thread_stack_size(THREAD_STACK_BYTES)
+        .enable_all()
+        .build()?;
+    let thread = std::thread::Builder::new().stack_size(THREAD_STACK_BYTES);
+    let running = thread.spawn(move || tokio.block_on(dispatch(cli)))?;
+    running.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
+async fn dispatch(cli: Cli) -> anyhow::Result<()> {
+    let Some(command) = cli.command else { return run::run(cli.run).await };
+    match command {
+        Command::Key(args) => key::run(args),
+        Command::BuildSpec(args) => build_spec::run(args),
+        Command::PurgeChain(args) => purge::run(args),
+        Command::ExportBlocks(args) => blocks::export(args),
+        Command::ImportBlocks(args) => blocks::import(args),
+        Command::Tx(args) => tx::run(args).await,
+        Command::Query(args) => query::run(args).await,
+        Command::Upgrade(args) => upgrade::run(args).await,
+        Command::Bench(command) => bench::run(command),
+    }
+}

@@ -65,6 +65,12 @@ pub struct Block {
 impl Block {
     /// The most that a block may take when encoded, whatever its runtime allows.
     pub const MAX_BYTES: usize = 16 << 20;
+
+    /// Decodes a block from outside. An empty extrinsic takes one byte encoded and 24 in memory, so
+    /// the memory has a limit of its own, which any block of real transactions is far within.
+    pub fn decode_untrusted(input: &mut &[u8]) -> Result<Self, codec::Error> {
+        Self::decode(&mut codec::MemTrackingInput::new(input, 4 * Self::MAX_BYTES))
+    }
 }
 
 /// A block's hash with its number.

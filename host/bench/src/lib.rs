@@ -1,0 +1,187 @@
+//! The transfer benchmark: one node authors blocks of signed transfers, and another, which has seen
+//! none of the signatures, imports them. All of the run's transfers are held in memory.
+
+mod signatures;
+mod transfers;
+
+use codec::Encode;
+use mortise_api::{GenesisPreset, Preset, TransactionSource, ValidateTransaction};
+use mortise_chain::{
+    Chain, ChainError, FinalizeError, Genesis, GenesisRuntime, ImportError, Warrant,
+};
+use mortise_crypto::{Keypair, Scheme, bls};
+use mortise_executor::Executor;
+use mortise_primitives::{Block, BlockId, Extrinsic, Justification, Slot};
+use mortise_service::{DevAccount, REFERENCE_RUNTIME};
+use mortise_state::Store;
+use std::{
+    path::Path,
+    sync::mpsc,
+    thread,
+    time::{Duration, Instant},
+};
+use transfers::Accounts;
+
+/// The size of a run.
+#[derive(Clone, Copy, Debug)]
+pub struct Workload {
+    /// Funded accounts.
+    pub accounts: u32,
+    /// Transfers in each block.
+    pub transfers: u32,
+    /// Measured blocks, after one to warm up.
+    pub blocks: u32,
+}
+
+/// What a run measured, each a second.
+#[derive(Clone, Copy, Debug)]
+pub struct Rates {
+    /// From validated transfers to a sealed block on disk.
+    pub author: f64,
+    /// From encoded blocks to finalized blocks on disk.
+    pub import: f64,
+    /// Batch verification of sr25519 signatures alone, on all cores.
+    pub signature_limit: f64,
+}
+
+/// Why a run measured nothing.
+#[derive(Debug, thiserror::Error)]
+#[allow(missing_docs)]
+pub enum Error {
+    #[error("this run needs {0} accounts: two for each transfer, the warm-up block's too")]
+    TooFewAccounts(u128),
+    #[error("only {succeeded} of a block's {offered} transfers fitted and succeeded")]
+    Incomplete { succeeded: usize, offered: usize },
+    #[error("a transfer is invalid: {0}")]
+    Invalid(#[from] mortise_api::TransactionValidityError),
+    #[error(transparent)]
+    Client(#[from] mortise_client::Error),
+    #[error(transparent)]
+    Chain(#[from] ChainError),
+    #[error(transparent)]
+    Import(#[from] ImportError),
+    #[error(transparent)]
+    Finalize(#[from] FinalizeError),
+}
+
+/// A block as it would arrive from a peer, with the justification that would follow it.
+struct Authored {
+    id: BlockId,
+    encoded: Vec<u8>,
+    justification: Justification,
+}
+
+impl Workload {
+    /// Runs with its databases in `folder`, telling `progress` of each stage.
+    pub fn run(self, folder: &Path, progress: impl Fn(&str)) -> Result<Rates, Error> {
+        let senders = u128::from(self.transfers) * (u128::from(self.blocks) + 1);
+        if 2 * senders > u128::from(self.accounts) {
+            return Err(Error::TooFewAccounts(2 * senders));
+        }
+        progress("Making accounts and the genesis");
+        let accounts = Accounts::new(self.accounts, senders as u32);
+        let executor = || Executor::new(Some(folder.join("compiled"))).map_err(ChainError::from);
+        let genesis = genesis(&executor()?, &accounts)?;
+        // Each node has its own executor, and so its own memory of checked signatures.
+        let open = |name| {
+            let store = Store::open(&folder.join(name), None)?;
+            Chain::open(store, executor()?, Some(&genesis))
+        };
+
+        let author = open("author")?;
+        progress("Authoring");
+        let mut authoring = Duration::ZERO;
+        let mut blocks = Vec::new();
+        for index in 0..=self.blocks {
+            let first = index * self.transfers;
+            let (block, time) =
+                author_block(&author, accounts.transfers(&author, first..first + self.transfers)?)?;
+            authoring += if index == 0 { Duration::ZERO } else { time };
+            blocks.push(block);
+        }
+        drop(author);
+
+        progress("Making the genesis again, on a second node");
+        let importer = open("importer")?;
+        progress("Importing");
+        import_blocks(&importer, &blocks[..1])?;
+        let importing = import_blocks(&importer, &blocks[1..])?;
+        drop(importer);
+
+        progress("Checking signatures alone");
+        let measured = f64::from(self.transfers) * f64::from(self.blocks);
+        Ok(Rates {
+            author: measured / authoring.as_secs_f64(),
+            import: measured / importing.as_secs_f64(),
+            signature_limit: signatures::limit(),
+        })
+    }
+}
+
+fn genesis(executor: &Executor, accounts: &Accounts) -> Result<Genesis, ChainError> {
+    let preset =
+        Preset { funded: accounts.ids.clone(), ..mortise_service::Preset::Dev.participants() };
+    let settings =
+        GenesisRuntime::load(executor, REFERENCE_RUNTIME)?.call(&GenesisPreset(preset))?;
+    Ok(Genesis::Settings { code: REFERENCE_RUNTIME.to_vec(), settings })
+}
+
+fn author_block(chain: &Chain, transfers: Vec<Extrinsic>) -> Result<(Authored, Duration), Error> {
+    let parent = chain.best_lineage();
+    let at = parent.block.hash;
+    for transaction in transfers.iter().cloned() {
+        let source = TransactionSource::External;
+        chain.call(&at, &ValidateTransaction { source, transaction, at })??;
+    }
+    let slot =
+        Slot { start_millis: parent.slot.start_millis + u64::from(parent.session.slot_millis) };
+    let alice = DevAccount::Alice.uri();
+    let seal_key = Keypair::from_uri(Scheme::Ed25519, &alice).expect("a dev URI is valid");
+    let bls_key = bls::Secret::from_uri(&alice).expect("a dev URI is valid");
+    let offered = transfers.len();
+
+    let start = Instant::now();
+    let mut builder = chain.build(&at, slot)?;
+    let succeeded =
+        mortise_authoring::fill(&mut builder, transfers.into_iter(), || false)?.succeeded;
+    let built = builder.finish()?;
+    let seal = seal_key.sign(&built.header().hash().0);
+    let id = chain.add_built(built, &seal)?;
+    chain.sync()?;
+    let time = start.elapsed();
+
+    if succeeded != offered {
+        return Err(Error::Incomplete { succeeded, offered });
+    }
+    let encoded = chain.block(&id.hash)?.expect("the block was just stored").encode();
+    let commitment = chain.commitment(&id.hash)?.expect("the block is not final yet");
+    let justification =
+        Justification::aggregate(&parent.session, &[0], bls_key.sign(&commitment.message()));
+    chain.finalize(&id.hash, &justification)?;
+    Ok((Authored { id, encoded, justification }, time))
+}
+
+/// Imports as a node does, with finality following on a thread of its own. An import succeeds only
+/// by reaching the author's state root, and so the author's outcome for every transfer.
+fn import_blocks(chain: &Chain, blocks: &[Authored]) -> Result<Duration, Error> {
+    let start = Instant::now();
+    thread::scope(|scope| {
+        let (imported, to_finalize) = mpsc::sync_channel::<&Authored>(16);
+        let finality = scope.spawn(move || {
+            to_finalize
+                .iter()
+                .try_for_each(|each| chain.finalize(&each.id.hash, &each.justification))
+        });
+        for authored in blocks {
+            let block = Block::decode_untrusted(&mut authored.encoded.as_slice());
+            let warrant = Warrant::Clock { now_millis: mortise_driver::Clock::System.now_millis() };
+            chain.import(block.expect("the author encoded it"), warrant)?;
+            if imported.send(authored).is_err() {
+                break;
+            }
+        }
+        drop(imported);
+        finality.join().expect("finalizing does not panic")?;
+        Ok(start.elapsed())
+    })
+}

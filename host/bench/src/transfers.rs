@@ -1,0 +1,63 @@
+//! The benchmark's accounts, and transfers between them made from the runtime's metadata.
+
+use crate::Error;
+use codec::{Decode, Encode};
+use mortise_chain::{Chain, ChainError};
+use mortise_client::{Metadata, Signing};
+use mortise_crypto::{Keypair, Scheme, hashing::blake2_256};
+use mortise_primitives::{AccountId, Extrinsic};
+use rayon::prelude::*;
+use std::ops::Range;
+
+const METADATA: &str = "Metadata_metadata_at_version";
+const ERA_BLOCKS: u64 = 256;
+const AMOUNT: u64 = 1_000_000_000_000;
+
+/// The senders, then as many receivers, then accounts that only take up room.
+pub(crate) struct Accounts {
+    pub(crate) ids: Vec<AccountId>,
+    senders: u32,
+}
+
+impl Accounts {
+    pub(crate) fn new(count: u32, senders: u32) -> Self {
+        let id = |index| if index < senders { key(index).account() } else { seed(index) };
+        Self { ids: (0..count).into_par_iter().map(id).map(AccountId).collect(), senders }
+    }
+
+    /// A mortal transfer from each of these senders to its own receiver.
+    pub(crate) fn transfers(
+        &self,
+        chain: &Chain,
+        senders: Range<u32>,
+    ) -> Result<Vec<Extrinsic>, Error> {
+        let best = chain.best();
+        let answer = chain.call_raw(&best.hash, METADATA, &15u32.encode())?;
+        let metadata = Option::<Vec<u8>>::decode(&mut answer.as_slice()).ok().flatten();
+        let metadata = Metadata::decode(&metadata.ok_or(ChainError::BadAnswer(METADATA))?)?;
+        let version = chain.runtime_version(&best.hash)?;
+        let signing = Signing {
+            nonce: 0,
+            tip: 0,
+            genesis: chain.genesis_hash(),
+            spec_version: version.spec_version,
+            transaction_version: version.transaction_version,
+            mortality: Some((ERA_BLOCKS, best)),
+        };
+        let transfer = |sender| {
+            let receiver = self.ids[(self.senders + sender) as usize];
+            let arguments = [receiver.to_string().into(), AMOUNT.into()];
+            let call = metadata.call("Balances", "transfer_keep_alive", &arguments)?;
+            Ok(mortise_client::sign(&metadata, &key(sender), &call, &signing)?)
+        };
+        senders.into_par_iter().map(transfer).collect()
+    }
+}
+
+fn seed(index: u32) -> [u8; 32] {
+    blake2_256(&index.to_le_bytes())
+}
+
+fn key(index: u32) -> Keypair {
+    Keypair::from_seed(Scheme::Sr25519, &seed(index)).expect("any seed gives an sr25519 key")
+}

@@ -1,0 +1,215 @@
+//! Building a block. The caller picks the transactions and the moment to stop; this keeps the block
+//! valid. A builder holds the block's extrinsics and changes, within the block's limits.
+
+use crate::{
+    BadBlock, Chain, ChainError, ImportError, Lineage,
+    execution::{BATCH, Execution, Finished},
+    runtimes,
+};
+use codec::Encode;
+use mortise_api::{Applied, InvalidTransaction, Refusal, TransactionValidityError};
+use mortise_executor::{BlobError, Purpose, Runtime};
+use mortise_primitives::{
+    Block, BlockId, DigestItem, Extrinsic, Hash, Header, PENDING_CODE_KEY, Slot,
+};
+use mortise_trie::{Trie, Update};
+
+/// Room kept for the header, which can name a session's validators.
+const HEADER_BYTES: usize = 256 << 10;
+/// The rest of the fuel is kept for the transactions under way and for finishing the block.
+const FUEL_FOR_TRANSACTIONS: f64 = 0.5;
+
+/// A block with its inherents, open for transactions.
+pub struct Builder {
+    parent: Lineage,
+    stage: Stage,
+    extrinsics: Vec<Extrinsic>,
+    bytes: usize,
+}
+
+enum Stage {
+    Open(Box<Execution>),
+    /// The first block of a new runtime, which was finished to prove that it can be.
+    Upgraded(Box<Finished>),
+}
+
+/// What became of a transaction that was offered to a block.
+#[derive(Debug)]
+pub enum Verdict {
+    /// It is in the block.
+    Included(Applied),
+    /// It does not fit, or waits for another. A later block may take it.
+    Postponed,
+    /// It is invalid, for this reason.
+    Invalid(String),
+}
+
+/// A finished block that lacks only its seal.
+pub struct Built {
+    parent: Lineage,
+    block: Block,
+    state: Update,
+    pub(crate) spent: f64,
+}
+
+impl Chain {
+    /// Starts a child of `parent` in `slot`.
+    ///
+    /// If an upgrade is pending, the new runtime builds the block. Should it fail to, the old one
+    /// does, and drops the upgrade.
+    pub fn build(&self, parent: &Hash, slot: Slot) -> Result<Builder, ChainError> {
+        let (parent, state) = self.open_parent(parent)?;
+        match self.build_upgrade(&parent, &state, slot)? {
+            Some(Ok(builder)) => return Ok(builder),
+            Some(Err(error)) => tracing::error!("Dropping the pending runtime upgrade: {error}"),
+            None => {}
+        }
+        Builder::start(&self.runtime(&state)?, parent, state, slot)
+    }
+
+    /// The block that the pending runtime builds, or how that runtime fails; `None` without one.
+    pub(crate) fn build_upgrade(
+        &self,
+        parent: &Lineage,
+        state: &Trie,
+        slot: Slot,
+    ) -> Result<Option<Result<Builder, ChainError>>, ChainError> {
+        let attempt = || {
+            let runtime = runtimes::load(&self.executor, state, PENDING_CODE_KEY)?;
+            let start = |runtime| Builder::start(&runtime, parent.clone(), state.clone(), slot);
+            runtime.map(|runtime| start(runtime)?.prove_upgrade()).transpose()
+        };
+        match attempt() {
+            // Newer nodes may have the import, so only this node has failed.
+            Err(error @ ChainError::Blob(BlobError::UnknownImport { .. })) => Err(error),
+            Err(error) if !error.is_runtime_fault() && !matches!(error, ChainError::Blob(_)) => {
+                Err(error)
+            }
+            outcome => Ok(outcome.transpose()),
+        }
+    }
+
+    /// Seals and stores a block that this node built, without executing it again.
+    pub fn add_built(&self, built: Built, seal: &[u8]) -> Result<BlockId, ImportError> {
+        let Built { parent, mut block, state, .. } = built;
+        block.header.digest.logs.push(DigestItem::seal(seal));
+        parent.unseal(&block.header)?;
+        let lineage = parent.follow(&block.header)?;
+        let id = lineage.block;
+        self.insert(block, lineage, state).map(|_| id)
+    }
+}
+
+impl Builder {
+    /// The most transactions that [`Self::offer`] should be given at once.
+    pub const BATCH: usize = BATCH;
+
+    fn start(
+        runtime: &Runtime,
+        parent: Lineage,
+        state: Trie,
+        slot: Slot,
+    ) -> Result<Self, ChainError> {
+        let mut execution = Execution::start(runtime, Purpose::Author, &parent, state, slot)?;
+        let extrinsics = execution.inherents()?;
+        for (index, answer) in execution.apply(&extrinsics)?.into_iter().enumerate() {
+            let refused =
+                |refusal| ChainError::BuiltInvalid(BadBlock::Extrinsic { index, refusal });
+            answer.map_err(refused)?;
+        }
+        let bytes = HEADER_BYTES + extrinsics.encoded_size();
+        Ok(Self { parent, stage: Stage::Open(execution.into()), extrinsics, bytes })
+    }
+
+    fn prove_upgrade(self) -> Result<Self, ChainError> {
+        let Built { parent, block, state, spent } = self.finish()?;
+        if !block.header.digest.logs.contains(&DigestItem::RuntimeEnvironmentUpdated) {
+            return Err(ChainError::BuiltInvalid(BadBlock::Header));
+        }
+        let stage = Stage::Upgraded(Finished { header: block.header, state, spent }.into());
+        Ok(Self { parent, stage, extrinsics: block.extrinsics, bytes: Block::MAX_BYTES })
+    }
+
+    /// Whether it is worth offering more.
+    pub fn has_room(&self) -> bool {
+        matches!(&self.stage, Stage::Open(execution) if execution.spent() < FUEL_FOR_TRANSACTIONS)
+    }
+
+    /// Tries transactions in order, and gives a verdict on each.
+    ///
+    /// If the runtime fails on several at once, which says nothing of any one, the answer is `None`
+    /// and the block is as it was: offer them one at a time.
+    pub fn offer(&mut self, batch: &[Extrinsic]) -> Result<Option<Vec<Verdict>>, ChainError> {
+        let fits = self.bytes + batch.encoded_size() <= Block::MAX_BYTES;
+        let execution = match &mut self.stage {
+            Stage::Open(execution) if fits => execution,
+            _ if batch.len() > 1 => return Ok(None),
+            _ => return Ok(Some(batch.iter().map(|_| Verdict::Postponed).collect())),
+        };
+        let answers = match execution.apply(batch) {
+            Ok(answers) => answers,
+            Err(ChainError::Runtime { .. }) if batch.len() != 1 => return Ok(None),
+            Err(error @ ChainError::Runtime { .. }) => {
+                return Ok(Some(vec![Verdict::Invalid(error.to_string())]));
+            }
+            Err(error) => return Err(error),
+        };
+        for (transaction, _) in batch.iter().zip(&answers).filter(|(_, answer)| answer.is_ok()) {
+            self.bytes += transaction.encoded_size();
+            self.extrinsics.push(transaction.clone());
+        }
+        Ok(Some(answers.into_iter().map(Verdict::from).collect()))
+    }
+
+    /// Ends the block.
+    pub fn finish(self) -> Result<Built, ChainError> {
+        let Finished { header, state, spent } = match self.stage {
+            Stage::Open(execution) => execution.finish()?,
+            Stage::Upgraded(finished) => *finished,
+        };
+        let block = Block { header, extrinsics: self.extrinsics };
+        check_own(&self.parent, &block).map_err(ChainError::BuiltInvalid)?;
+        Ok(Built { parent: self.parent, block, state, spent })
+    }
+}
+
+/// Holds the runtime's work to the rules that importers apply outside the runtime.
+fn check_own(parent: &Lineage, block: &Block) -> Result<(), BadBlock> {
+    let sealed_size = block.encoded_size() + DigestItem::seal(&[0; 64]).encoded_size();
+    if sealed_size >= Block::MAX_BYTES {
+        return Err(BadBlock::TooLarge(sealed_size));
+    }
+    if block.header.parent_hash != parent.block.hash {
+        return Err(BadBlock::Header);
+    }
+    if block.header.extrinsics_root != Extrinsic::root(&block.extrinsics) {
+        return Err(BadBlock::ExtrinsicsRoot);
+    }
+    parent.follow(&block.header).map(drop)
+}
+
+impl From<Result<Applied, Refusal>> for Verdict {
+    fn from(answer: Result<Applied, Refusal>) -> Self {
+        use InvalidTransaction::{ExhaustsResources, Future};
+        match answer {
+            Ok(applied) => Self::Included(applied),
+            Err(Refusal::Invalid(TransactionValidityError::Invalid(
+                ExhaustsResources | Future,
+            )))
+            | Err(Refusal::OnlyInherents) => Self::Postponed,
+            Err(refusal) => Self::Invalid(refusal.to_string()),
+        }
+    }
+}
+
+impl Built {
+    /// The unsealed header, whose hash the author signs.
+    pub fn header(&self) -> &Header {
+        &self.block.header
+    }
+
+    /// The inherents and transactions.
+    pub fn extrinsics(&self) -> &[Extrinsic] {
+        &self.block.extrinsics
+    }
+}

@@ -1,0 +1,89 @@
+//! The runtime calls that make up a block, shared by authoring and import so that they cannot drift.
+
+use crate::{ChainError, Lineage, runtimes};
+use codec::Encode;
+use mortise_api::{
+    Applied, ApplyExtrinsics, Call, FinalizeBlock, InherentData, InherentExtrinsics,
+    InitializeBlock, Refusal,
+};
+use mortise_executor::{Instance, Purpose, Runtime};
+use mortise_primitives::{Digest, DigestItem, Extrinsic, Header, Slot};
+use mortise_trie::{Overlay, Trie, Update};
+
+/// Enough to spread the cost of a call, and few enough to retry one by one after a trap.
+pub(crate) const BATCH: usize = 256;
+
+/// A block that the runtime has started.
+pub(crate) struct Execution {
+    instance: Instance,
+    slot: Slot,
+}
+
+impl Execution {
+    pub(crate) fn start(
+        runtime: &Runtime,
+        purpose: Purpose,
+        parent: &Lineage,
+        state: Trie,
+        slot: Slot,
+    ) -> Result<Self, ChainError> {
+        let header = Header {
+            parent_hash: parent.block.hash,
+            // At the last number the header repeats it, and is refused as any wrong number is.
+            number: parent.block.number.saturating_add(1),
+            digest: Digest { logs: vec![DigestItem::slot(slot)] },
+            ..Header::default()
+        };
+        let mut instance = runtime.instance(Overlay::new(state), purpose);
+        runtimes::call(&mut instance, &InitializeBlock(header))?;
+        Ok(Self { instance, slot })
+    }
+
+    pub(crate) fn inherents(&mut self) -> Result<Vec<Extrinsic>, ChainError> {
+        let data = InherentData::default().with(InherentData::TIMESTAMP, &self.slot.start_millis);
+        // Importers never make this call, so nothing that it writes may last.
+        self.instance.overlay().start_transaction();
+        let inherents = runtimes::call(&mut self.instance, &InherentExtrinsics(data));
+        let undone = self.instance.overlay().rollback_transaction();
+        undone.expect("a call closes only its own transactions");
+        inherents
+    }
+
+    /// One answer for each extrinsic.
+    pub(crate) fn apply(
+        &mut self,
+        extrinsics: &[Extrinsic],
+    ) -> Result<Vec<Result<Applied, Refusal>>, ChainError> {
+        let answers =
+            runtimes::call_encoded::<ApplyExtrinsics>(&mut self.instance, &extrinsics.encode())?;
+        if answers.len() != extrinsics.len() {
+            return Err(ChainError::BadAnswer(ApplyExtrinsics::METHOD));
+        }
+        Ok(answers)
+    }
+
+    /// The share of the fuel budget that is gone.
+    pub(crate) fn spent(&self) -> f64 {
+        self.instance.spent()
+    }
+
+    /// Ends the block and waits for its signatures. The header's state root is the update's.
+    pub(crate) fn finish(mut self) -> Result<Finished, ChainError> {
+        let header = runtimes::call(&mut self.instance, &FinalizeBlock)?;
+        let spent = self.spent();
+        let overlay = self.instance.finish();
+        let state = overlay
+            .map_err(|error| ChainError::in_call(ApplyExtrinsics::METHOD, error))?
+            .into_update()?;
+        if state.root() != header.state_root.0 || header.digest.slot() != Ok(self.slot) {
+            return Err(ChainError::BadAnswer(FinalizeBlock::METHOD));
+        }
+        Ok(Finished { header, state, spent })
+    }
+}
+
+pub(crate) struct Finished {
+    pub(crate) header: Header,
+    pub(crate) state: Update,
+    pub(crate) spent: f64,
+}

@@ -1,0 +1,34 @@
+//! Where a node keeps one chain's files.
+
+use std::path::{Path, PathBuf};
+
+/// `<base>/chains/<chain id>`.
+#[derive(Clone, Debug)]
+pub struct Folder(PathBuf);
+
+impl Folder {
+    /// The folder of the chain with this id.
+    pub fn new(base: &Path, chain_id: &str) -> Self {
+        Self(base.join("chains").join(chain_id))
+    }
+
+    /// Blocks and states.
+    pub fn database(&self) -> PathBuf {
+        self.0.join("db")
+    }
+
+    /// A validator's secret keys.
+    pub fn keystore(&self) -> PathBuf {
+        self.0.join("keystore")
+    }
+
+    /// What those keys have signed. It must outlive the database.
+    pub fn signing_records(&self) -> PathBuf {
+        self.0.join("signed")
+    }
+
+    /// Compiled runtimes, which are made again if deleted.
+    pub fn compiled_runtimes(&self) -> PathBuf {
+        self.0.join("compiled")
+    }
+}

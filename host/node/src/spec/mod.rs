@@ -1,0 +1,120 @@
+//! Chain specs: a chain's name and its genesis.
+
+mod file;
+mod text;
+
+use crate::{Preset, REFERENCE_RUNTIME};
+use mortise_api::{GenesisPreset, GenesisType};
+use mortise_chain::{ChainError, Genesis, GenesisRuntime};
+use mortise_executor::Executor;
+use mortise_primitives::Digest;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use std::{io, path::PathBuf};
+
+/// What a node needs to know to join a chain.
+#[derive(Clone)]
+pub struct ChainSpec {
+    /// The name that people see.
+    pub name: String,
+    /// The name of the chain's folder.
+    pub id: String,
+    /// Whether the chain is for real.
+    pub chain_type: ChainType,
+    /// What wallets are told, such as the token's symbol.
+    pub properties: Map<String, Value>,
+    pub(crate) start: Start,
+}
+
+/// Whether a chain is for real.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum ChainType {
+    /// One node, for development.
+    Development,
+    /// Several nodes, for testing.
+    Local,
+    /// Anything else.
+    Live,
+}
+
+#[derive(Clone)]
+pub(crate) enum Start {
+    Preset { preset: Preset, code: Option<Vec<u8>> },
+    Settings { code: Vec<u8>, settings: Value },
+    Raw { storage: Vec<(Vec<u8>, Vec<u8>)>, digest: Digest },
+}
+
+/// Why a chain spec gives no chain.
+#[derive(Debug, thiserror::Error)]
+pub enum SpecError {
+    /// The spec, or a file that it names, cannot be read.
+    #[error("cannot read {}: {cause}", path.display())]
+    Io {
+        /// The file.
+        path: PathBuf,
+        /// What the operating system said.
+        cause: io::Error,
+    },
+    /// The file is not JSON of a spec's shape.
+    #[error("the chain spec is malformed: {0}")]
+    Json(#[from] serde_json::Error),
+    /// A field has a value that it cannot have.
+    #[error("the chain spec's `{field}` {problem}")]
+    Field {
+        /// The field's path.
+        field: &'static str,
+        /// What is wrong.
+        problem: String,
+    },
+    /// The genesis settings do not have the type that the runtime asks for.
+    #[error("the chain spec's `genesis.settings` are wrong: {0}")]
+    Settings(#[from] mortise_scale_json::Error),
+    /// The runtime cannot make the genesis.
+    #[error(transparent)]
+    Runtime(#[from] ChainError),
+}
+
+impl ChainSpec {
+    /// Whether the genesis depends on this release's own runtime. A database made by another release
+    /// then holds a different genesis, and is that preset's chain all the same.
+    pub(crate) fn follows_release(&self) -> bool {
+        matches!(self.start, Start::Preset { code: None, .. })
+    }
+
+    /// The genesis, with its settings encoded for the runtime.
+    pub fn genesis(&self, executor: &Executor) -> Result<Genesis, SpecError> {
+        Ok(match &self.start {
+            Start::Preset { preset, code } => {
+                let code = code.as_deref().unwrap_or(REFERENCE_RUNTIME).to_vec();
+                let runtime = GenesisRuntime::load(executor, &code)?;
+                let settings = runtime.call(&GenesisPreset(preset.participants()))?;
+                Genesis::Settings { code, settings }
+            }
+            Start::Settings { code, settings } => {
+                let (id, types) = GenesisRuntime::load(executor, code)?.call(&GenesisType)?;
+                let settings = mortise_scale_json::encode(settings, id, &types)?;
+                Genesis::Settings { code: code.clone(), settings }
+            }
+            Start::Raw { storage, digest } => {
+                Genesis::Raw { storage: storage.clone(), digest: digest.clone() }
+            }
+        })
+    }
+
+    /// The spec as a file, with settings to edit or, if `raw` or if it was raw, the state itself.
+    /// Either way the genesis is built first, so a spec that is written is one that runs.
+    pub fn to_json(&self, raw: bool) -> Result<String, SpecError> {
+        let executor = Executor::new(None).map_err(ChainError::from)?;
+        let genesis = self.genesis(&executor)?;
+        let (storage, digest) = genesis.raw(&executor)?;
+        let genesis = match genesis {
+            Genesis::Settings { code, settings } if !raw => {
+                let (id, types) = GenesisRuntime::load(&executor, &code)?.call(&GenesisType)?;
+                let settings = mortise_scale_json::decode(&mut settings.as_slice(), id, &types)?;
+                file::GenesisFields::editable(&code, settings)
+            }
+            _ => file::GenesisFields::raw(&storage, &digest),
+        };
+        Ok(file::write(self, genesis)?)
+    }
+}

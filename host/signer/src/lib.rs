@@ -1,0 +1,142 @@
+//! The only place where a validator's keys sign.
+//!
+//! A signature leaves only after the record of it is on disk, so across crashes and restored
+//! databases a validator never seals two blocks for one slot or commits to two forks.
+
+mod record;
+mod statement;
+
+use mortise_chain::{Chain, ChainError};
+use mortise_keystore::Keystore;
+use mortise_primitives::{BlockId, Hash, Header, Session, Slot, Validator};
+use parking_lot::Mutex;
+pub use record::RecordError;
+use record::{Record, Signed};
+pub use statement::Statement;
+use std::{path::Path, sync::Arc};
+
+/// A validator's keys on one chain, behind its record of what they signed.
+pub struct Signer {
+    chain: Arc<Chain>,
+    keystore: Arc<Keystore>,
+    record: Mutex<Record>,
+}
+
+/// Why nothing was signed.
+#[derive(Debug, thiserror::Error)]
+pub enum SignError {
+    /// The keystore lacks the key that this needs.
+    #[error("the keystore lacks this validator's key")]
+    NoKey,
+    /// This slot, or a later one, already has a block of ours.
+    #[error("a block was already sealed for this slot or a later one")]
+    SlotUsed,
+    /// The block is final already, or can no longer be.
+    #[error("block {0} is not waiting for finality")]
+    NotPending(Hash),
+    /// The block is not known to share a chain with the highest block committed to.
+    #[error(
+        "this validator has signed block {0}, which the chain in its database lacks, and to sign \
+         another fork would break finality; restore a newer database, or bring the missing blocks \
+         in with `mortise import-blocks`"
+    )]
+    Conflict(BlockId),
+    /// The record could not be kept.
+    #[error(transparent)]
+    Record(#[from] RecordError),
+    /// The chain could not be read or made durable.
+    #[error(transparent)]
+    Chain(#[from] ChainError),
+}
+
+impl Signer {
+    /// Opens this chain's record in `folder`, or starts one.
+    pub fn open(
+        chain: Arc<Chain>,
+        keystore: Arc<Keystore>,
+        folder: &Path,
+    ) -> Result<Self, RecordError> {
+        let record = Mutex::new(Record::open(folder, chain.genesis_hash())?);
+        Ok(Self { chain, keystore, record })
+    }
+
+    /// Whether this node can seal blocks as `validator`.
+    pub fn seals_as(&self, validator: &Validator) -> bool {
+        self.keystore.seal_key(&validator.seal).is_some()
+    }
+
+    /// Whether this node can sign commitments as `validator`.
+    pub fn commits_as(&self, validator: &Validator) -> bool {
+        self.keystore.bls_key(&validator.bls).is_some()
+    }
+
+    /// The latest slot that has a block of ours.
+    pub fn last_slot(&self) -> Slot {
+        self.record.lock().signed().slot
+    }
+
+    /// The highest session that this validator may have voted in.
+    pub fn last_session(&self) -> Option<u64> {
+        self.record.lock().signed().sessions.checked_sub(1)
+    }
+
+    /// Records, before its first vote there, that this validator votes in a session.
+    pub fn enter_session(&self, id: u64) -> Result<(), RecordError> {
+        let mut record = self.record.lock();
+        let signed = record.signed();
+        if id < signed.sessions {
+            return Ok(());
+        }
+        record.write(Signed { sessions: id.saturating_add(1), ..signed })
+    }
+
+    /// Signs an unsealed header as the author of its slot.
+    pub fn seal(&self, session: &Session, header: &Header) -> Result<Vec<u8>, SignError> {
+        let slot = header.digest.slot().or(Err(SignError::NoKey))?;
+        let author = session.author(slot).map(|index| &session.validators[index]);
+        let key = author.and_then(|author| self.keystore.seal_key(&author.seal));
+        let key = key.ok_or(SignError::NoKey)?;
+
+        let mut record = self.record.lock();
+        let signed = record.signed();
+        if slot <= signed.slot {
+            return Err(SignError::SlotUsed);
+        }
+        record.write(Signed { slot, ..signed })?;
+        Ok(key.sign(&header.hash().0))
+    }
+
+    /// Signs a statement with the seal key `validator`, if this node has it. The caller keeps whatever
+    /// record the statement needs.
+    pub fn state(&self, validator: &[u8; 32], kind: Statement, content: &[u8]) -> Option<[u8; 64]> {
+        let message = kind.message(self.chain.genesis_hash(), content);
+        self.keystore.seal_key(validator)?.sign(&message).try_into().ok()
+    }
+
+    /// Checks that committing to `block` would contradict nothing signed before.
+    pub fn check_fork(&self, block: BlockId) -> Result<(), SignError> {
+        self.share_a_chain(block, self.record.lock().signed().committed)
+    }
+
+    /// Makes a block durable, then signs its commitment as `validator`.
+    pub fn commit(&self, validator: &Validator, block: &Hash) -> Result<[u8; 96], SignError> {
+        let key = self.keystore.bls_key(&validator.bls).ok_or(SignError::NoKey)?;
+        let commitment = self.chain.commitment(block)?.ok_or(SignError::NotPending(*block))?;
+        self.chain.sync()?;
+
+        let mut record = self.record.lock();
+        let signed = record.signed();
+        self.share_a_chain(commitment.block, signed.committed)?;
+        if commitment.block.number > signed.committed.number {
+            record.write(Signed { committed: commitment.block, ..signed })?;
+        }
+        drop(record);
+        Ok(key.sign(&commitment.message()))
+    }
+
+    fn share_a_chain(&self, block: BlockId, committed: BlockId) -> Result<(), SignError> {
+        let (low, high) =
+            if block.number < committed.number { (block, committed) } else { (committed, block) };
+        self.chain.descends(&high.hash, low)?.then_some(()).ok_or(SignError::Conflict(committed))
+    }
+}
