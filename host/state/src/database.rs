@@ -3,6 +3,7 @@
 //! A write is atomic and durable when it returns. The file is mapped, so reads use the system's
 //! page cache, and a transaction holds at most 512 MiB of changed pages before it spills them.
 
+use std::fmt::Display;
 use std::fs::{self, File, TryLockError};
 use std::io::{Read, Write};
 use std::path::Path;
@@ -15,6 +16,8 @@ use crate::StoreError;
 use crate::error::Fault;
 
 const FORMAT: u32 = 1;
+/// Holds [`FORMAT`] as text, so that it can be read whatever the engine, and is the lock.
+const FORMAT_FILE: &str = "format";
 /// Reads at one moment, each on its own thread.
 const MAX_READERS: u32 = 4096;
 
@@ -35,12 +38,13 @@ struct Open {
 impl Database {
     /// `map_bytes` is only the address space to start with: it doubles whenever it is full.
     pub(crate) fn open(directory: &Path, map_bytes: usize) -> Result<Self, StoreError> {
-        let open = lock(directory).and_then(|lock| Ok(Open::new(directory, lock, map_bytes)?));
-        let open = open.map_err(|error| match error {
-            StoreError::Unavailable(cause) => {
-                StoreError::Unavailable(format!("{}: {cause}", directory.display()))
+        let lock = lock(directory)?;
+        check_format(directory, &lock)?;
+        let open = Open::new(directory, lock, map_bytes).map_err(|fault| match fault {
+            Fault::Engine(heed::Error::Mdb(MdbError::Invalid | MdbError::Corrupted)) => {
+                StoreError::Damaged("its file does not start as a database does")
             }
-            other => other,
+            other => unavailable(directory, other),
         })?;
         Ok(Self { open: RwLock::new(Some(open)) })
     }
@@ -110,28 +114,52 @@ impl Open {
     }
 }
 
-/// Locks the file that holds the format's version, and checks or writes that version.
+/// Deletes the directory, whatever it holds, unless a store has it open.
+pub(crate) fn destroy(directory: &Path) -> Result<(), StoreError> {
+    let failed = |error| unavailable(directory, error);
+    let _lock = lock(directory)?;
+    // The lock's file goes last, so that nobody opens half a database.
+    for entry in fs::read_dir(directory).map_err(failed)? {
+        let entry = entry.map_err(failed)?;
+        if entry.file_type().map_err(failed)?.is_dir() {
+            fs::remove_dir_all(entry.path()).map_err(failed)?;
+        } else if entry.file_name() != FORMAT_FILE {
+            fs::remove_file(entry.path()).map_err(failed)?;
+        }
+    }
+    fs::remove_file(directory.join(FORMAT_FILE)).map_err(failed)?;
+    fs::remove_dir(directory).map_err(failed)
+}
+
 fn lock(directory: &Path) -> Result<File, StoreError> {
-    let unavailable = |error: std::io::Error| StoreError::Unavailable(error.to_string());
-    fs::create_dir_all(directory).map_err(unavailable)?;
-    let path = directory.join("format");
-    let mut file =
-        File::options().read(true).append(true).create(true).open(path).map_err(unavailable)?;
-    file.try_lock().map_err(|error| match error {
-        TryLockError::WouldBlock => StoreError::Locked(directory.into()),
-        TryLockError::Error(error) => unavailable(error),
-    })?;
+    let failed = |error| unavailable(directory, error);
+    fs::create_dir_all(directory).map_err(failed)?;
+    let path = directory.join(FORMAT_FILE);
+    let file = File::options().read(true).append(true).create(true).open(path).map_err(failed)?;
+    match file.try_lock() {
+        Ok(()) => Ok(file),
+        Err(TryLockError::WouldBlock) => Err(StoreError::Locked(directory.into())),
+        Err(TryLockError::Error(error)) => Err(failed(error)),
+    }
+}
+
+/// Checks the version in the format file, or writes it if the database is new.
+fn check_format(directory: &Path, mut file: &File) -> Result<(), StoreError> {
+    let failed = |error| unavailable(directory, error);
     let mut text = Vec::new();
-    (&file).take(16).read_to_end(&mut text).map_err(unavailable)?;
+    file.take(16).read_to_end(&mut text).map_err(failed)?;
     if text.is_empty() && !directory.join("data.mdb").exists() {
-        text = format!("{FORMAT}\n").into_bytes();
-        file.write_all(&text).and_then(|()| file.sync_all()).map_err(unavailable)?;
+        return writeln!(file, "{FORMAT}").and_then(|()| file.sync_all()).map_err(failed);
     }
     match String::from_utf8_lossy(&text).trim().parse() {
-        Ok(FORMAT) => Ok(file),
+        Ok(FORMAT) => Ok(()),
         Ok(newer) if newer > FORMAT => Err(StoreError::NewerFormat(newer)),
         _ => Err(StoreError::Damaged("its format file names no version")),
     }
+}
+
+fn unavailable(directory: &Path, cause: impl Display) -> StoreError {
+    StoreError::Unavailable(format!("{}: {cause}", directory.display()))
 }
 
 #[cfg(test)]

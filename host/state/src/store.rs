@@ -8,7 +8,7 @@ use codec::Encode;
 use mortise_trie::{Hash, Trie};
 use parking_lot::{Mutex, RwLock};
 
-use crate::database::Database;
+use crate::database::{self, Database};
 use crate::error::Fault;
 use crate::forks::Forks;
 use crate::jobs::Job;
@@ -60,6 +60,11 @@ impl Store {
             finalizing: Mutex::new(()),
             writer: Some(writer.map_err(Fault::from)?),
         })
+    }
+
+    /// Deletes `directory`, even if its database is damaged or newer, unless a store has it open.
+    pub fn destroy(directory: &Path) -> Result<(), StoreError> {
+        database::destroy(directory)
     }
 
     /// The state that genesis is built over.

@@ -101,3 +101,17 @@ fn a_flipped_bit_in_a_record_or_a_row_is_reported_as_damage() {
     assert_eq!(store.state(&known.id.hash).unwrap().get(&[1]), Err(ReadError::Corrupt));
     assert_eq!(store.body(&known.id.hash), Err(StoreError::Damaged("a row fails its checksum")));
 }
+
+#[test]
+fn a_database_is_destroyed_even_when_damaged_but_never_while_open() {
+    let (directory, store, genesis, _) = started();
+    let path = directory.path();
+    assert_eq!(Store::destroy(path), Err(StoreError::Locked(path.into())));
+    assert_whole(&store, &genesis);
+    drop(store);
+
+    fs::write(path.join("data.mdb"), [1; 20_000]).unwrap();
+    assert!(matches!(Store::open(path, None), Err(StoreError::Damaged(_))));
+    assert_eq!(Store::destroy(path), Ok(()));
+    assert!(!path.exists());
+}
