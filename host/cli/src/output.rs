@@ -1,0 +1,61 @@
+//! Printing that a pipe can cut short, and the lists of what a runtime offers.
+
+use mortise_client::{Item, Module, Parameter};
+use serde::Serialize;
+use std::fmt::Display;
+use std::io::{ErrorKind, Write};
+
+/// What a shell reports for a process that `SIGPIPE` ended.
+const BROKEN_PIPE_STATUS: i32 = 141;
+
+/// As `println!`, but ends quietly where that would panic, as under `| head`.
+pub(crate) fn line(text: impl Display) -> anyhow::Result<()> {
+    match writeln!(std::io::stdout(), "{text}") {
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => {
+            std::process::exit(BROKEN_PIPE_STATUS)
+        }
+        written => Ok(written?),
+    }
+}
+
+pub(crate) fn json(value: &impl Serialize) -> anyhow::Result<()> {
+    line(serde_json::to_string(value)?)
+}
+
+/// Lists the `items` of each module. One module alone is shown with its full documentation.
+pub(crate) fn modules(
+    modules: &[Module],
+    items: fn(&Module) -> Vec<&Item>,
+    as_json: bool,
+) -> anyhow::Result<()> {
+    if as_json {
+        return json(&modules);
+    }
+    let in_full = modules.len() == 1;
+    for module in modules.iter().filter(|module| in_full || !items(module).is_empty()) {
+        line(&module.name)?;
+        docs(&module.docs, "  ", in_full)?;
+        for item in items(module) {
+            line(format_args!("    {}", signature(item)))?;
+            docs(&item.docs, "        ", in_full)?;
+        }
+        line("")?;
+    }
+    Ok(())
+}
+
+fn docs(text: &str, indent: &str, in_full: bool) -> anyhow::Result<()> {
+    let mut lines = text.lines().take_while(|text| in_full || !text.is_empty());
+    lines.try_for_each(|text| line(format!("{indent}{text}").trim_end()))
+}
+
+fn signature(item: &Item) -> String {
+    let list = |show: fn(&Parameter) -> String| {
+        item.parameters.iter().map(show).collect::<Vec<_>>().join(", ")
+    };
+    match &item.ty {
+        None => format!("{}({})", item.name, list(Parameter::to_string)),
+        Some(ty) if item.parameters.is_empty() => format!("{}: {ty}", item.name),
+        Some(ty) => format!("{}[{}]: {ty}", item.name, list(|key| key.ty.clone())),
+    }
+}

@@ -1,0 +1,77 @@
+//! `mortise upgrade`: replaces a running chain's runtime through Sudo.
+//!
+//! The chain checks all of this again, but only after charging for a large transaction.
+
+use crate::output;
+use crate::remote::{self, Remote, Sender};
+use anyhow::{Context, bail, ensure};
+use mortise_chain::GenesisRuntime;
+use mortise_client::{At, Client};
+use mortise_crypto::{Keypair, ss58};
+use mortise_executor::Executor;
+use mortise_service::ChainSpec;
+use serde_json::json;
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The new runtime's blob.
+    file: PathBuf,
+    #[command(flatten)]
+    sender: Sender,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+pub(crate) async fn run(Args { file, sender, remote }: Args) -> anyhow::Result<()> {
+    let code = ChainSpec::read_code(&file)?;
+    remote.progress(format_args!("Checking {} ({} bytes)", file.display(), code.len()));
+    let new = GenesisRuntime::load(&Executor::new(None)?, &code)
+        .with_context(|| format!("{} is not a usable runtime", file.display()))?
+        .version;
+
+    let client = sender.connect(&remote).await?;
+    let key = match sender.secret.read()? {
+        Some(uri) => sender.key(&uri)?,
+        None if client.is_development() => sender.key("//Alice")?,
+        None => bail!("this is no development chain, so give its sudo key: --suri or --suri-file"),
+    };
+    let old = client.version(At::Best).await?;
+    let (name, from, to) = (&old.spec_name, old.spec_version, new.spec_version);
+    ensure!(new.spec_name == *name, "the chain runs `{name}`, but this is `{}`", new.spec_name);
+    ensure!(to > from, "the chain is at spec version {from}, and this is {to}: raise its version");
+    ensure_sudo(&client, &key).await?;
+
+    let metadata = client.metadata(At::Best).await?;
+    let set_code =
+        metadata.call("System", "set_code", &[json!(format!("0x{}", hex::encode(code)))])?;
+    let outcome = sender.send(&remote, &client, &key, &remote::sudo(&metadata, &set_code)?).await?;
+    if let Some(failure) = outcome.failure() {
+        bail!("the chain refused the runtime: {failure}");
+    }
+
+    // The block after the call is the first that the new runtime builds.
+    let first = outcome.block.number.saturating_add(1);
+    remote.progress(format_args!("Accepted; waiting for block #{first} to run it"));
+    let block = client.wait_for_finality(first).await.context("accepted, but not seen to run")?;
+    let live = client.version(At::Hash(block.hash)).await?;
+    ensure!(live.spec_version == to, "{block} runs spec version {}, not {to}", live.spec_version);
+    if remote.json {
+        let block = json!({ "hash": block.hash.to_string(), "number": block.number });
+        let transaction = outcome.transaction.to_string();
+        output::json(
+            &json!({ "old": old, "new": live, "transaction": transaction, "block": block }),
+        )
+    } else {
+        output::line(format_args!("Upgraded {name} {from} -> {to}, live since {block}"))
+    }
+}
+
+async fn ensure_sudo(client: &Client, key: &Keypair) -> anyhow::Result<()> {
+    let holder = client.storage("Sudo", "Key", &[], At::Best).await?;
+    let holder = holder.as_str().context("the chain has no sudo key")?;
+    let (account, prefix) = ss58::decode(holder)?;
+    let signer = ss58::encode(&key.account(), prefix);
+    ensure!(account == key.account(), "the sudo key is {holder}, but the signer is {signer}");
+    Ok(())
+}
