@@ -120,7 +120,10 @@ fn command(package: &Package, target_dir: &Path) -> Result<Command, BuildError> 
     cargo
         .env("CARGO_TARGET_DIR", target_dir)
         .env("CARGO_BUILD_BUILD_DIR", target_dir)
-        .env("CARGO_ENCODED_RUSTFLAGS", flags(package, target_dir, &toolchain, &target).join("\x1f"))
+        .env(
+            "CARGO_ENCODED_RUSTFLAGS",
+            flags(package, target_dir, &toolchain, &target).join("\x1f"),
+        )
         .env(NESTED, "1");
     Ok(cargo)
 }

@@ -28,7 +28,8 @@ fn check_names(module: &[u8]) -> Result<(), BuildError> {
             }
             Payload::ExportSection(section) => {
                 for export in section {
-                    exports_call |= matches!(export.map_err(malformed)?.name, "call" | "cm32p2||call");
+                    exports_call |=
+                        matches!(export.map_err(malformed)?.name, "call" | "cm32p2||call");
                 }
             }
             _ => {}

@@ -30,7 +30,7 @@ pub enum BuildError {
     #[error("missing export `call`: the crate must export a runtime, as `export!` does")]
     MissingExport,
     /// The folder does not hold a package with a library.
-    #[error("{0} is not a library crate: give the folder that holds the runtime's Cargo.toml")]
+    #[error("{} is not a library crate: give the folder with the runtime's Cargo.toml", .0.display())]
     NotALibrary(PathBuf),
     /// A function meant for `build.rs` ran elsewhere.
     #[error("OUT_DIR is not set: call this from a build.rs")]
@@ -50,7 +50,7 @@ pub enum BuildError {
     #[error("a node would refuse this runtime: {0}")]
     Blob(#[from] BlobError),
     /// A file could not be read or written.
-    #[error("{0}: {1}")]
+    #[error("{}: {}", .0.display(), .1)]
     Io(PathBuf, io::Error),
 }
 

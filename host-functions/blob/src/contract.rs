@@ -72,7 +72,10 @@ const INTERFACES: &[(&str, &[(&str, &str)])] = &[
         ],
     ),
     ("code", &[("version", "func(bytes, u32) -> option<bytes>")]),
-    ("log", &[("write", "func(enum<error, warn, info, debug>, string)"), ("abort", "func(string)")]),
+    (
+        "log",
+        &[("write", "func(enum<error, warn, info, debug>, string)"), ("abort", "func(string)")],
+    ),
 ];
 
 pub(crate) fn check(imports: &[&str], types: &Types) -> Result<(), BlobError> {
@@ -96,7 +99,8 @@ fn check_import(name: &str, types: &Types) -> Result<(), BlobError> {
             continue;
         }
         let path = || printable(&format!("{name}#{item_name}"));
-        let expected = find(functions, item_name).ok_or_else(|| BlobError::UnknownImport(path()))?;
+        let expected =
+            find(functions, item_name).ok_or_else(|| BlobError::UnknownImport(path()))?;
         check_type(&item.ty, expected, types, path)?;
     }
     Ok(())
@@ -168,9 +172,9 @@ impl Pattern<'_> {
         };
         match &self.types[id] {
             Defined::Primitive(primitive) => self.text(&primitive.to_string()),
-            Defined::List { element: ComponentValType::Primitive(PrimitiveValType::U8), .. } => {
-                self.text("bytes")
-            }
+            Defined::List {
+                element: ComponentValType::Primitive(PrimitiveValType::U8), ..
+            } => self.text("bytes"),
             Defined::List { element, .. } => self.group("list<", [element], Self::value),
             Defined::Option { ty, .. } => self.group("option<", [ty], Self::value),
             Defined::Tuple(tuple) => self.group("tuple<", &tuple.types, Self::value),

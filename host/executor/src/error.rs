@@ -1,0 +1,152 @@
+//! What can go wrong, split by who is at fault: the blob, the running runtime or this machine.
+
+use crate::stack;
+use mortise_blob::BlobError;
+use mortise_trie::{MAX_KEY_BYTES, ReadError};
+use wasmtime::{OutOfMemory, Trap};
+
+/// The most characters of a runtime's text that reach a log or an error.
+const MAX_TEXT_CHARS: usize = 1024;
+
+/// Why a load or a call failed.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Error {
+    /// The blob is not a runtime. Every node says the same.
+    #[error(transparent)]
+    Blob(BlobError),
+    /// The runtime failed. Every node says the same.
+    #[error(transparent)]
+    Runtime(#[from] Fault),
+    /// This node failed, which says nothing about the runtime or the block.
+    #[error(transparent)]
+    Machine(#[from] MachineFault),
+}
+
+/// How a runtime failed.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Fault {
+    /// It ran, or kept the host busy, for longer than its budget.
+    #[error("out of fuel: the runtime ran for too long")]
+    OutOfFuel,
+    /// Its calls nested deeper than the counted limit.
+    #[error("stack limit: the runtime's calls nest too deeply")]
+    StackLimit,
+    /// It grew its memory or a table past the limit.
+    #[error("memory limit: the runtime asked for too much memory")]
+    MemoryLimit,
+    /// It gave the host more to keep than its budget.
+    #[error("write limit: the runtime wrote too much")]
+    WriteLimit,
+    /// It reached outside its memory, or passed the host a value that cannot be read.
+    #[error("bad pointer: the runtime reached outside its memory or passed a malformed value")]
+    BadPointer,
+    /// It aborted, for this reason.
+    #[error("the runtime panicked: {0}")]
+    Panic(String),
+    /// It ran an instruction that traps.
+    #[error("trap: {0}")]
+    Trap(&'static str),
+    /// A signature that it required does not hold.
+    #[error("a required signature does not hold")]
+    BadSignature,
+    /// It has no method of this name.
+    #[error("unknown method `{0}`")]
+    UnknownMethod(String),
+    /// It used a key of this many bytes.
+    #[error("a key of {0} bytes is over the limit of {MAX_KEY_BYTES}")]
+    KeyTooLong(usize),
+    /// It closed a storage transaction that it had not opened, or left one open.
+    #[error("the runtime did not close exactly the storage transactions that it opened")]
+    UnbalancedTransactions,
+    /// It had too many storage transactions open at once.
+    #[error("the runtime's storage transactions nest too deeply")]
+    TransactionLimit,
+    /// It asked for another runtime's version while being asked for its own.
+    #[error("the runtime loads another runtime to tell its own version")]
+    NestedLoad,
+}
+
+/// How this node failed.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum MachineFault {
+    /// The state could not be read.
+    #[error(transparent)]
+    State(#[from] ReadError),
+    /// The system refused memory or a thread that the runtime was entitled to.
+    #[error("the system has no memory to spare for the runtime: {0}")]
+    Memory(String),
+    /// The native stack ended before the counted limit.
+    #[error("the native stack overflowed before the runtime reached its stack limit")]
+    NativeStack,
+    /// The chain needs something from a later release.
+    #[error("this node is outdated, so upgrade it: {0}")]
+    Outdated(BlobError),
+    /// The wasm engine could not start, or could not compile a valid runtime.
+    #[error("the wasm engine failed: {0}")]
+    Engine(String),
+}
+
+impl MachineFault {
+    pub(crate) fn engine(error: impl std::fmt::Display) -> Self {
+        Self::Engine(printable(&format!("{error:#}")))
+    }
+}
+
+impl From<BlobError> for Error {
+    fn from(error: BlobError) -> Self {
+        match error {
+            BlobError::NewerFormat(_) | BlobError::NewerRevision(_) => {
+                MachineFault::Outdated(error).into()
+            }
+            _ => Self::Blob(error),
+        }
+    }
+}
+
+impl Error {
+    /// What a trap or a host function's failure means. `None` for the engine's untyped errors.
+    pub(crate) fn from_engine(error: &wasmtime::Error) -> Option<Self> {
+        if let Some(fault) = error.downcast_ref::<Fault>() {
+            return Some(fault.clone().into());
+        }
+        if let Some(fault) = error.downcast_ref::<MachineFault>() {
+            return Some(fault.clone().into());
+        }
+        if let Some(error) = error.downcast_ref::<ReadError>() {
+            return Some(MachineFault::State(error.clone()).into());
+        }
+        if let Some(error) = error.downcast_ref::<OutOfMemory>() {
+            return Some(MachineFault::Memory(error.to_string()).into());
+        }
+        let fault = match error.downcast_ref::<Trap>()? {
+            Trap::StackOverflow => return Some(MachineFault::NativeStack.into()),
+            Trap::OutOfFuel => Fault::OutOfFuel,
+            Trap::UnreachableCodeReached if stack::is_limit(error) => Fault::StackLimit,
+            Trap::UnreachableCodeReached => Fault::Trap("unreachable code was reached"),
+            Trap::MemoryOutOfBounds => Fault::BadPointer,
+            Trap::TableOutOfBounds => Fault::Trap("table index out of bounds"),
+            Trap::IndirectCallToNull => Fault::Trap("indirect call to null"),
+            Trap::BadSignature => Fault::Trap("indirect call of the wrong type"),
+            Trap::IntegerOverflow => Fault::Trap("integer overflow"),
+            Trap::IntegerDivisionByZero => Fault::Trap("division by zero"),
+            Trap::BadConversionToInteger => Fault::Trap("invalid conversion to an integer"),
+            _ => Fault::Trap("a breach of the component model's calling rules"),
+        };
+        Some(fault.into())
+    }
+}
+
+/// `text` cut short, with nothing that could forge a log line or command a terminal.
+pub(crate) fn printable(text: &str) -> String {
+    let mut safe = String::new();
+    for (index, character) in text.chars().enumerate() {
+        match character {
+            _ if index == MAX_TEXT_CHARS => return safe + "...",
+            '"' | '\'' | '\\' => safe.push(character),
+            _ => safe.extend(character.escape_debug()),
+        }
+    }
+    safe
+}

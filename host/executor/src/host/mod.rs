@@ -1,0 +1,158 @@
+//! The host's side of `host.wit`.
+//!
+//! Every function charges the meter by the size of its input before it works, and the same whether
+//! or not a cache has the answer. Prices are in nominal nanoseconds.
+
+mod crypto;
+mod storage;
+
+use crate::budget::{Budget, Meter};
+use crate::error::printable;
+use crate::limiter::Limiter;
+use crate::signatures::Deferred;
+use crate::{BlobError, Error, Executor, Fault, MachineFault};
+use bindings::mortise::host::{code, log, types};
+use mortise_blob::REVISION;
+use mortise_trie::{Hash, Overlay};
+use wasmtime::Result;
+
+#[allow(missing_docs, unreachable_pub, unsafe_code)]
+pub(crate) mod bindings {
+    wasmtime::component::bindgen!({
+        path: "../../host-functions/wit",
+        imports: { default: trappable },
+    });
+}
+
+/// Any call that does little.
+const CALL: u64 = 200;
+const COPY_BYTE: u64 = 1;
+const HASH_BYTE: u64 = 4;
+const LOG: u64 = 2_000;
+const LOAD: u64 = 500_000_000;
+/// What an entry takes in the host's memory beside its bytes.
+const ENTRY_BYTES: usize = 128;
+
+/// Lines above debug that one instance may log.
+const MAX_LOG_LINES: u32 = 100;
+
+/// All that outlives a trap.
+pub(crate) struct Host {
+    pub(crate) overlay: Overlay,
+    pub(crate) meter: Meter,
+    pub(crate) limiter: Limiter,
+    executor: Executor,
+    /// Transactions that the runtime has opened in this call and not closed.
+    open_transactions: usize,
+    /// Present if required signatures are checked in the background.
+    deferred: Option<Deferred>,
+    may_load: bool,
+    log_lines: u32,
+    scratch: Vec<u8>,
+}
+
+impl Host {
+    pub(crate) fn new(executor: Executor, overlay: Overlay, budget: Budget) -> Self {
+        Self {
+            overlay,
+            meter: Meter::new(budget),
+            limiter: Limiter { memory_bytes: budget.memory_bytes },
+            executor,
+            open_transactions: 0,
+            deferred: None,
+            may_load: true,
+            log_lines: 0,
+            scratch: Vec::new(),
+        }
+    }
+
+    pub(crate) fn deferring_signatures(self) -> Self {
+        Self { deferred: Some(Deferred::default()), ..self }
+    }
+
+    pub(crate) fn without_loading(self) -> Self {
+        Self { may_load: false, ..self }
+    }
+
+    /// Returns the fuel that the call may burn.
+    pub(crate) fn start_call(&mut self) -> u64 {
+        self.overlay.start_transaction();
+        self.meter.start_call()
+    }
+
+    /// Keeps the call's writes if it succeeded and closed what it opened, and otherwise undoes them.
+    pub(crate) fn end_call(&mut self, outcome: Result<Vec<u8>, Error>) -> Result<Vec<u8>, Error> {
+        const OPEN: &str = "a runtime can close only the transactions that it opened";
+        let left_open = std::mem::take(&mut self.open_transactions);
+        if outcome.is_ok() && left_open == 0 {
+            self.overlay.commit_transaction().expect(OPEN);
+            return outcome;
+        }
+        (0..=left_open).for_each(|_| self.overlay.rollback_transaction().expect(OPEN));
+        self.meter.fail_call();
+        outcome.and(Err(Fault::UnbalancedTransactions.into()))
+    }
+
+    pub(crate) fn finish(self) -> Result<Overlay, Fault> {
+        let hold = self.deferred.is_none_or(Deferred::finish);
+        if hold { Ok(self.overlay) } else { Err(Fault::BadSignature) }
+    }
+}
+
+fn words(hash: Hash) -> types::Bytes32 {
+    let chunks = hash.as_chunks().0;
+    std::array::from_fn::<_, 4, _>(|index| u64::from_le_bytes(chunks[index])).into()
+}
+
+impl types::Host for Host {}
+
+impl code::Host for Host {
+    fn version(&mut self, blob: Vec<u8>, revision: u32) -> Result<Option<Vec<u8>>> {
+        if !self.may_load {
+            return Err(Fault::NestedLoad.into());
+        }
+        self.meter.work(LOAD, HASH_BYTE, blob.len())?;
+        if revision > REVISION {
+            return Err(MachineFault::Outdated(BlobError::NewerRevision(revision)).into());
+        }
+        let refusal = match self.executor.load(&blob) {
+            // Every blob that loads is of the first revision, as there is no other yet.
+            Ok(runtime) if revision == REVISION => {
+                self.meter.work(0, COPY_BYTE, runtime.version().len())?;
+                return Ok(Some(runtime.version().to_vec()));
+            }
+            Ok(_) => format!("the host interface has no revision {revision}"),
+            // What is too new for this node is too new for `revision`, so newer nodes agree.
+            Err(Error::Machine(MachineFault::Outdated(error))) => error.to_string(),
+            Err(Error::Machine(fault)) => return Err(fault.into()),
+            Err(error) => error.to_string(),
+        };
+        tracing::warn!("Refusing a runtime blob: {refusal}");
+        Ok(None)
+    }
+}
+
+impl log::Host for Host {
+    fn write(&mut self, level: log::Level, message: String) -> Result<()> {
+        use log::Level;
+        self.meter.work(LOG, COPY_BYTE, message.len())?;
+        if level != Level::Debug {
+            self.log_lines = self.log_lines.saturating_add(1);
+        }
+        match level {
+            Level::Debug => tracing::debug!(target: "runtime", "{}", printable(&message)),
+            _ if self.log_lines > MAX_LOG_LINES => {}
+            _ if self.log_lines == MAX_LOG_LINES => {
+                tracing::warn!(target: "runtime", "Too many lines; the rest are dropped");
+            }
+            Level::Error => tracing::error!(target: "runtime", "{}", printable(&message)),
+            Level::Warn => tracing::warn!(target: "runtime", "{}", printable(&message)),
+            Level::Info => tracing::info!(target: "runtime", "{}", printable(&message)),
+        }
+        Ok(())
+    }
+
+    fn abort(&mut self, reason: String) -> Result<()> {
+        Err(Fault::Panic(printable(&reason)).into())
+    }
+}

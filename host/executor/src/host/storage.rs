@@ -1,0 +1,156 @@
+//! The `storage` and `trie` interfaces.
+
+use super::bindings::mortise::host::{storage, trie, types::Bytes32};
+use super::{CALL, COPY_BYTE, ENTRY_BYTES, HASH_BYTE, Host, words};
+use crate::Fault;
+use mortise_trie::{Hash, MAX_KEY_BYTES, NoTransaction, Overlay, ProofError};
+use wasmtime::Result;
+
+const READ: u64 = 1_000;
+const WRITE: u64 = 1_000;
+const SEEK: u64 = 2_000;
+const TRIE_ENTRY: u64 = 1_000;
+/// A root is made afresh from all changes, so it is priced by all bytes written so far.
+const ROOT: u64 = 50_000;
+const ROOT_BYTE: u64 = 8;
+
+const MAX_OPEN_TRANSACTIONS: usize = 1024;
+
+fn check_key(key: &[u8]) -> Result<(), Fault> {
+    if key.len() > MAX_KEY_BYTES { Err(Fault::KeyTooLong(key.len())) } else { Ok(()) }
+}
+
+impl Host {
+    fn charge_read(&mut self, price: u64, key: &[u8]) -> Result<(), Fault> {
+        check_key(key)?;
+        self.meter.work(price, COPY_BYTE, key.len())
+    }
+
+    fn charge_write(&mut self, key: &[u8], value: &[u8]) -> Result<(), Fault> {
+        check_key(key)?;
+        self.meter.work(WRITE, COPY_BYTE, key.len() + value.len())?;
+        self.meter.keep(ENTRY_BYTES + key.len() + value.len())
+    }
+
+    fn charge_answer(&mut self, answer: Option<Vec<u8>>) -> Result<Option<Vec<u8>>> {
+        self.meter.work(0, COPY_BYTE, answer.as_ref().map_or(0, Vec::len))?;
+        Ok(answer)
+    }
+
+    fn charge_trie(&mut self, sizes: impl ExactSizeIterator<Item = usize>) -> Result<(), Fault> {
+        self.meter.work(TRIE_ENTRY, TRIE_ENTRY, sizes.len())?;
+        self.meter.work(0, HASH_BYTE, sizes.sum())
+    }
+
+    fn close(&mut self, how: fn(&mut Overlay) -> Result<(), NoTransaction>) -> Result<()> {
+        self.meter.work(CALL, 0, 0)?;
+        // The transactions below the runtime's own are the host's.
+        let open = self.open_transactions.checked_sub(1);
+        self.open_transactions = open.ok_or(Fault::UnbalancedTransactions)?;
+        Ok(how(&mut self.overlay).map_err(|_| Fault::UnbalancedTransactions)?)
+    }
+}
+
+impl storage::Host for Host {
+    fn get(&mut self, key: Vec<u8>) -> Result<Option<Vec<u8>>> {
+        self.charge_read(READ, &key)?;
+        let value = self.overlay.get(&key)?;
+        self.charge_answer(value)
+    }
+
+    fn contains(&mut self, key: Vec<u8>) -> Result<bool> {
+        self.charge_read(READ, &key)?;
+        Ok(self.overlay.contains(&key)?)
+    }
+
+    fn set(&mut self, key: Vec<u8>, value: Vec<u8>) -> Result<()> {
+        self.charge_write(&key, &value)?;
+        self.overlay.set(key, value);
+        Ok(())
+    }
+
+    fn clear(&mut self, key: Vec<u8>) -> Result<()> {
+        self.charge_write(&key, &[])?;
+        self.overlay.clear(&key);
+        Ok(())
+    }
+
+    fn append(&mut self, key: Vec<u8>, item: Vec<u8>) -> Result<()> {
+        self.charge_write(&key, &item)?;
+        Ok(self.overlay.append(&key, &item)?)
+    }
+
+    fn next_key(&mut self, key: Vec<u8>) -> Result<Option<Vec<u8>>> {
+        self.charge_read(SEEK, &key)?;
+        let next = self.overlay.next_key(&key)?;
+        self.charge_answer(next)
+    }
+
+    fn clear_prefix(&mut self, prefix: Vec<u8>, limit: u32) -> Result<storage::Cleared> {
+        /// The count is known only afterwards, so the work is done and charged in steps.
+        const STEP: u32 = 1024;
+        self.charge_read(SEEK, &prefix)?;
+        let mut removed = 0;
+        loop {
+            let (more, complete) = self.overlay.clear_prefix(&prefix, STEP.min(limit - removed))?;
+            self.meter.work(0, SEEK + WRITE, more as usize)?;
+            self.meter.keep((ENTRY_BYTES + prefix.len()) * more as usize)?;
+            removed += more;
+            if complete || removed == limit {
+                return Ok(storage::Cleared { removed, complete });
+            }
+        }
+    }
+
+    fn start_transaction(&mut self) -> Result<()> {
+        self.meter.work(CALL, 0, 0)?;
+        if self.open_transactions == MAX_OPEN_TRANSACTIONS {
+            return Err(Fault::TransactionLimit.into());
+        }
+        self.open_transactions += 1;
+        self.overlay.start_transaction();
+        Ok(())
+    }
+
+    fn commit_transaction(&mut self) -> Result<()> {
+        self.close(Overlay::commit_transaction)
+    }
+
+    fn rollback_transaction(&mut self) -> Result<()> {
+        self.close(Overlay::rollback_transaction)
+    }
+
+    fn root(&mut self) -> Result<Bytes32> {
+        self.meter.work(ROOT, ROOT_BYTE, self.meter.kept_bytes())?;
+        Ok(words(self.overlay.root()?))
+    }
+}
+
+impl trie::Host for Host {
+    fn root(&mut self, entries: Vec<(Vec<u8>, Vec<u8>)>) -> Result<Bytes32> {
+        self.charge_trie(entries.iter().map(|(key, value)| key.len() + value.len()))?;
+        entries.iter().try_for_each(|(key, _)| check_key(key))?;
+        Ok(words(mortise_trie::root(entries)))
+    }
+
+    fn ordered_root(&mut self, values: Vec<Vec<u8>>) -> Result<Bytes32> {
+        self.charge_trie(values.iter().map(Vec::len))?;
+        Ok(words(mortise_trie::ordered_root(&values)))
+    }
+
+    fn read_proof(
+        &mut self,
+        root: Bytes32,
+        proof: Vec<Vec<u8>>,
+        key: Vec<u8>,
+    ) -> Result<Result<Option<Vec<u8>>, trie::ProofError>> {
+        self.meter.work(0, COPY_BYTE, key.len())?;
+        self.charge_trie(proof.iter().map(Vec::len))?;
+        let root = <[u64; 4]>::from(root).map(u64::to_le_bytes);
+        let root: Hash = std::array::from_fn(|index| root.as_flattened()[index]);
+        Ok(mortise_trie::read_proof(&root, &proof, &key).map_err(|error| match error {
+            ProofError::Incomplete => trie::ProofError::Incomplete,
+            ProofError::Malformed => trie::ProofError::Malformed,
+        }))
+    }
+}

@@ -1,0 +1,17 @@
+;; Imports a function that the host interface lacks.
+(component
+  (import "mortise:host/storage@1.0.0" (instance (export "teleport" (func))))
+  (core module $main
+    (memory (export "memory") 1)
+    ;; Grows by enough pages for each value that the host passes in.
+    (func (export "realloc") (param i32 i32 i32) (param $size i32) (result i32)
+      (i32.shl
+        (memory.grow (i32.add (i32.shr_u (local.get $size) (i32.const 16)) (i32.const 1)))
+        (i32.const 16)))
+    (func (export "call") (param i32 i32 i32 i32) (result i32)
+      (i32.const 0)))
+  (core instance $main (instantiate $main))
+  (func (export "call") (param "method" string) (param "input" (list u8))
+    (result (option (list u8)))
+    (canon lift (core func $main "call")
+      (memory (core memory $main "memory")) (realloc (core func $main "realloc")))))
