@@ -43,6 +43,12 @@ pub fn aggregate(signatures: &[[u8; 96]]) -> Option<[u8; 96]> {
     Some(sum.to_signature().compress())
 }
 
+/// The key under which the sum of the signatures of `keys` (concatenated) verifies, or nothing if
+/// there are none or one is malformed.
+pub fn aggregate_keys(keys: &[u8]) -> Option<[u8; 48]> {
+    sum_keys(keys).map(|key| key.compress())
+}
+
 /// A secret key. It is wiped when dropped, and `Debug` shows only its public half.
 pub struct Secret {
     key: SecretKey,

@@ -1,0 +1,240 @@
+use super::{
+    MAX_ROUND, NetworkData,
+    mirror::{Alerts, Coord, Data, Multicast, Newest, Unit, Units},
+    network::RollCall,
+    saver::Saver,
+    screen::Screen,
+    tasks,
+};
+use crate::{
+    Error,
+    backup::Backups,
+    rules::Proposal,
+    testing::{block, session},
+};
+use aleph_bft::SpawnHandle;
+use codec::{DecodeAll, Encode};
+use futures::AsyncWriteExt;
+use mortise_crypto::hashing::blake2_256;
+use mortise_link::{MAX_CONSENSUS_BYTES, Offence};
+use mortise_primitives::Hash;
+use std::{future::pending, sync::Arc};
+
+const SENDER: u64 = 1;
+
+fn proposal() -> Proposal {
+    Proposal { base: block(0, 0), blocks: vec![block(0, 1).hash] }
+}
+
+fn unit() -> Unit {
+    Unit {
+        coord: Coord { round: 5, creator: 2 },
+        parents: vec![Some(4), Some(2), Some(4), Some(4)],
+        parents_hash: [6; 32],
+        proposal: Some(proposal()),
+        session: 0,
+        signature: [7; 64],
+    }
+}
+
+fn first_unit() -> Unit {
+    let parents = vec![None; 4];
+    let parents_hash = blake2_256(&parents.encode());
+    Unit { coord: Coord { round: 0, creator: 2 }, parents, parents_hash, ..unit() }
+}
+
+fn alert(accuser: u64, fork: Unit, vouched: Vec<Unit>) -> Data {
+    Data::Alerts(Alerts::Alert {
+        accuser,
+        fork: [unit(), fork].into(),
+        vouched,
+        signature: [0; 64],
+    })
+}
+
+fn newest(requester: u64, responder: u64, unit: Unit) -> Data {
+    Data::Units(Units::Newest(Newest { requester, responder, unit: Some(unit), salt: 9 }, [0; 64]))
+}
+
+fn parents(parents: Vec<Unit>) -> Data {
+    Data::Units(Units::Parents { unit: [0; 32], parents })
+}
+
+fn signed(sender: u64, signer: u64) -> Data {
+    let message = Multicast::Signed { alert: [0; 32], signer, signature: [0; 64] };
+    Data::Alerts(Alerts::Multicast { sender, message })
+}
+
+fn complete(size: usize) -> Data {
+    let message = Multicast::Complete { alert: [0; 32], signatures: vec![Some([0; 64]); size] };
+    Data::Alerts(Alerts::Multicast { sender: SENDER, message })
+}
+
+fn requests(requester: u64) -> [Data; 4] {
+    [
+        Data::Units(Units::CoordRequest { requester, coord: unit().coord }),
+        Data::Units(Units::ParentsRequest { requester, unit: [0; 32] }),
+        Data::Units(Units::NewestRequest { requester, salt: 9 }),
+        Data::Alerts(Alerts::Request { requester, alert: [0; 32] }),
+    ]
+}
+
+/// As validator 0 of four, the proposals that the message must wait for.
+fn screen(bytes: &[u8]) -> Result<usize, Offence> {
+    Screen::new(session(4).into(), 0).check(SENDER as usize, bytes).map(|it| it.proposals.len())
+}
+
+#[test]
+fn the_library_reads_each_mirrored_message_as_it_is_meant_and_the_screen_passes_it() {
+    let [coord_request, parents_request, newest_request, alert_request] = requests(SENDER);
+    let coord = "UnitCoord { round: 5, creator: NodeIndex(2) }";
+    for (message, proposals, expected) in [
+        (Data::Units(Units::Unit(unit())), 1, coord),
+        (Data::Units(Units::Unit(first_unit())), 1, "NodeMap([None, None, None, None])"),
+        (coord_request, 0, &format!("CoordRequest(NodeIndex(1), {coord})")),
+        (parents_request, 0, "ParentsRequest(NodeIndex(1), "),
+        (parents(vec![unit(); 3]), 3, "ParentsResponse("),
+        (newest_request, 0, "NewestRequest(NodeIndex(1), 9)"),
+        (newest(0, SENDER, unit()), 1, "requester: NodeIndex(0), responder: NodeIndex(1)"),
+        (alert(3, first_unit(), vec![unit()]), 1, "Alert { sender: NodeIndex(3)"),
+        (signed(SENDER, 3), 0, "RmcMessage(NodeIndex(1), SignedHash("),
+        (complete(4), 0, "RmcMessage(NodeIndex(1), MultisignedHash("),
+        (alert_request, 0, "AlertRequest(NodeIndex(1), "),
+    ] {
+        let read = format!("{:?}", NetworkData::decode_all(&mut &message.encode()[..]).unwrap());
+        assert!(read.contains(expected), "{read}");
+        assert_eq!(screen(&message.encode()), Ok(proposals), "{read}");
+    }
+}
+
+#[test]
+fn every_index_and_claimed_sender_is_checked() {
+    let far = Coord { round: 0, creator: 4 };
+    let cases = [
+        (Data::Units(Units::CoordRequest { requester: SENDER, coord: far }), "index out of range"),
+        (alert(4, unit(), vec![]), "index out of range"),
+        (signed(SENDER, u64::MAX), "index out of range"),
+        (complete(5), "of the wrong size"),
+        (newest(2, SENDER, unit()), "meant for another"),
+        (parents(vec![unit(); 5]), "more parents than validators"),
+    ];
+    let forged = [signed(2, SENDER), newest(0, 2, unit())];
+    for message in forged.into_iter().chain(requests(2)).chain(requests(4)) {
+        let refusal = screen(&message.encode());
+        assert_eq!(refusal, Err(Offence::Wasteful("a message in another's name")), "{message:?}");
+    }
+    for (message, expected) in cases {
+        let refusal = screen(&message.encode());
+        assert!(
+            matches!(refusal, Err(Offence::Invalid(why)) if why.ends_with(expected)),
+            "{message:?}"
+        );
+    }
+}
+
+#[test]
+fn an_invalid_unit_is_refused_wherever_it_appears() {
+    let with_parents = |parents: &[Option<u16>]| Unit { parents: parents.into(), ..unit() };
+    let late = Coord { round: MAX_ROUND + 1, creator: 2 };
+    let beyond = Proposal { base: block(0, 100), ..proposal() };
+    for (bad, expected) in [
+        (Unit { coord: Coord { round: 5, creator: 4 }, ..unit() }, "index out of range"),
+        (Unit { session: 1, ..unit() }, "another session"),
+        (Unit { coord: late, ..with_parents(&[Some(MAX_ROUND); 4]) }, "past the last round"),
+        (with_parents(&[Some(4); 5]), "number of validators"),
+        (with_parents(&[Some(4), Some(5), Some(4), Some(4)]), "too high"),
+        (with_parents(&[Some(4), Some(4), Some(3), Some(4)]), "that it needs"),
+        (with_parents(&[Some(4), None, Some(4), Some(3)]), "that it needs"),
+        (Unit { parents_hash: [0; 32], ..first_unit() }, "that it needs"),
+        (Unit { proposal: Some(beyond), ..unit() }, "malformed proposal"),
+    ] {
+        for message in [
+            Data::Units(Units::Unit(bad.clone())),
+            parents(vec![unit(), bad.clone()]),
+            newest(0, SENDER, bad.clone()),
+            alert(3, bad.clone(), vec![]),
+            alert(3, unit(), vec![bad.clone()]),
+        ] {
+            let refusal = screen(&message.encode());
+            assert!(
+                matches!(refusal, Err(Offence::Invalid(why)) if why.ends_with(expected)),
+                "{bad:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_message_cut_short_run_on_or_oversized_is_refused() {
+    let whole = alert(3, unit(), vec![unit()]).encode();
+    let malformed = Err(Offence::Invalid("a malformed consensus message"));
+    (0..whole.len()).for_each(|length| assert_eq!(screen(&whole[..length]), malformed));
+    assert_eq!(screen(&[&whole[..], &[0]].concat()), malformed);
+    let oversized = screen(&vec![0; MAX_CONSENSUS_BYTES + 1]);
+    assert_eq!(oversized, Err(Offence::Invalid("an oversized consensus message")));
+}
+
+#[test]
+fn a_sender_may_repeat_an_alert_but_not_send_new_ones_without_end() {
+    let long = Proposal { blocks: vec![Hash([1; 32]); 64], ..proposal() };
+    let mut bytes = alert(3, unit(), vec![Unit { proposal: Some(long), ..unit() }; 1_850]).encode();
+    let mut screen = Screen::new(session(4).into(), 0);
+    let mut send = |sender, variant| {
+        *bytes.last_mut().unwrap() = variant;
+        screen.check(sender, &bytes).is_ok()
+    };
+    assert_eq!((0..18).filter(|&variant| send(1, variant)).count(), 16);
+    assert!(send(1, 0) && send(2, 17));
+}
+
+#[test]
+fn a_silent_validator_is_answered_for_only_after_a_quorum_and_its_last_calls() {
+    let mut roll = RollCall::default();
+    let ask = |roll: &mut RollCall| {
+        roll.asked(3, 9, 3);
+        roll.excuse()
+    };
+    assert_eq!(ask(&mut roll), None);
+    for (validator, salt) in [(1, 9), (1, 9), (2, 8)] {
+        roll.answered(validator, salt);
+    }
+    assert!((0..10).all(|_| ask(&mut roll).is_none()));
+    roll.answered(2, 9);
+    assert_eq!([ask(&mut roll), ask(&mut roll), roll.excuse()], [None, Some((3, 9)), None]);
+}
+
+#[tokio::test]
+async fn units_reach_the_disk_with_our_own_and_a_replay_adds_none_twice() {
+    let folder = tempfile::tempdir().unwrap();
+    let backups = Backups::new(folder.path(), Hash([1; 32]));
+    let open = || backups.open(&session(4), 0, None).unwrap().unwrap();
+    let by = |creator, round| Unit { coord: Coord { round, creator }, ..unit() }.encode();
+    let save = async |units: &[Vec<u8>]| {
+        let (backup, loaded) = open();
+        let (mut saver, write) = Saver::new(backup, 0, &loaded);
+        let write = tokio::spawn(write);
+        for unit in units {
+            saver.write_all(unit).await.unwrap();
+            saver.flush().await.unwrap();
+        }
+        write.abort();
+        open().1
+    };
+    let units = [by(1, 0), by(0, 0), by(2, 0), by(0, 1)];
+    assert_eq!(save(&units[..3]).await, units[..2]);
+    assert_eq!(save(&units).await, units);
+}
+
+#[tokio::test]
+async fn a_panic_in_one_of_the_librarys_tasks_surfaces_and_stops_the_others() {
+    let (spawner, tasks) = tasks::group();
+    let held = Arc::new(tokio::sync::Mutex::new(()));
+    let guard = held.clone().lock_owned().await;
+    let main = async move {
+        let _guard = guard;
+        spawner.spawn("test", async { panic!("on purpose") });
+        pending().await
+    };
+    assert!(matches!(tasks.run(main).await, Err(Error::Panic(_))));
+    drop(held.lock().await);
+}
