@@ -6,7 +6,7 @@ use crate::{
     payment,
     transaction::{self, Purpose},
 };
-use alloc::{vec, vec::Vec};
+use alloc::vec::Vec;
 use mortise_framework::{
     ApiDescription, Apis, DispatchError,
     api::{
@@ -93,8 +93,7 @@ fn apply_one<R: Runtime>(
     version: Version,
     extrinsic: Extrinsic,
 ) -> Result<Result<(), DispatchError>, TransactionValidityError> {
-    let verdict = block::apply::<R>(version, Purpose::BlockSingle, vec![extrinsic]).pop();
-    verdict.expect("each extrinsic gets a verdict").map_err(|refusal| match refusal {
+    block::apply_one::<R>(version, extrinsic).map_err(|refusal| match refusal {
         Refusal::Invalid(error) => error,
         Refusal::OnlyInherents => InvalidTransaction::ExhaustsResources.into(),
         _ => InvalidTransaction::BadMandatory.into(),

@@ -6,11 +6,12 @@
 use crate::{
     Runtime, Version,
     extrinsic::{self, Decoded, Signing},
-    transaction::{Gate, Purpose},
+    transaction::{Gate, Purpose, without_trace},
 };
 use alloc::{
     format,
     string::{String, ToString},
+    vec,
     vec::Vec,
 };
 use core::cmp::Ordering;
@@ -64,6 +65,21 @@ pub(crate) fn apply<R: Runtime>(
         lifecycle::record_batch(extrinsics);
     }
     verdicts
+}
+
+/// Applies one extrinsic and checks its signature at once. On the state of a finished block this is
+/// a dry run, as `system_dryRun` asks for: the transaction has a block to itself and is undone.
+pub(crate) fn apply_one<R: Runtime>(version: Version, extrinsic: Extrinsic) -> Verdict {
+    let apply = || apply::<R>(version, Purpose::BlockSingle, vec![extrinsic]).remove(0);
+    if lifecycle::is_in_block() {
+        return apply();
+    }
+    without_trace(|| {
+        let mut usage = Usage::empty(R::system());
+        usage.extrinsics = inherent_rows(R::rows()).len() as u32;
+        usage.store();
+        apply()
+    })
 }
 
 pub(crate) fn finalize(rows: &'static [Row]) -> Header {

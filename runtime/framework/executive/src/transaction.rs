@@ -7,7 +7,7 @@ use crate::{
 };
 use alloc::{vec, vec::Vec};
 use codec::Encode;
-use core::cmp::Ordering;
+use core::{cmp::Ordering, convert::Infallible};
 use mortise_framework::{
     Bill, Dispatch, Fees, Row, Weight,
     api::{InvalidTransaction, TransactionValidityError, UnknownTransaction, ValidTransaction},
@@ -51,6 +51,12 @@ pub(crate) struct Admitted {
 
 pub(crate) fn fees_of(rows: &[Row]) -> Option<&'static dyn Fees> {
     rows.iter().find_map(|row| row.module.fees())
+}
+
+/// Runs `attempt` and undoes its writes, whatever it answers.
+pub(crate) fn without_trace<T>(attempt: impl FnOnce() -> T) -> T {
+    let Err(answer) = transact::<Infallible, T>(|| Err(attempt()));
+    answer
 }
 
 impl Gate {
@@ -155,10 +161,7 @@ pub(crate) fn validate<R: Runtime>(
     }
     let signing = decoded.signing.ok_or(UnknownTransaction::NoUnsignedValidator)?;
     let mut gate = Gate::after::<R>(version, parent);
-    // Passing the answer out as an error undoes the writes whatever it is.
-    let Err(answer) = transact::<core::convert::Infallible, _>(|| {
-        Err(gate.admit(&signing, decoded.call.weight(), decoded.bytes))
-    });
+    let answer = without_trace(|| gate.admit(&signing, decoded.call.weight(), decoded.bytes));
     let Admitted { sender, priority, account_nonce } = answer?;
     let tag = |nonce: Nonce| (sender, nonce).encode();
     Ok(ValidTransaction {

@@ -30,6 +30,18 @@ pub struct Usage {
 }
 
 impl Usage {
+    pub fn empty(system: &System) -> Self {
+        Self {
+            extrinsics: 0,
+            bytes: 0,
+            normal: Weight::ZERO,
+            mandatory: Weight::ZERO,
+            only_inherents: false,
+            max_weight: system.max_block_weight,
+            max_bytes: system.max_block_bytes,
+        }
+    }
+
     pub fn load() -> Self {
         STORE.usage.get().unwrap_or_else(|| log::abort("no block has been initialized"))
     }
@@ -52,6 +64,11 @@ impl Usage {
     }
 }
 
+/// Whether a block was begun and not yet ended.
+pub fn is_in_block() -> bool {
+    STORE.usage.exists()
+}
+
 pub fn begin_genesis(spec_name: &str, spec_version: u32) {
     Phase::Initialization.enter();
     STORE.last_runtime_upgrade.set(&LastUpgrade { spec_version, spec_name: spec_name.into() });
@@ -70,7 +87,7 @@ pub fn begin_block(system: &System, rows: &[Row], spec_version: u32, header: &He
     if parent.checked_add(1) != Some(number) {
         log::abort(&format!("block {number} cannot follow block {parent}"));
     }
-    if STORE.usage.exists() {
+    if is_in_block() {
         log::abort("the block before was not finalized");
     }
     Phase::Initialization.enter();
@@ -89,13 +106,9 @@ pub fn begin_block(system: &System, rows: &[Row], spec_version: u32, header: &He
         rows.iter().for_each(|row| row.module.on_upgrade(from_spec));
     }
     let usage = Usage {
-        extrinsics: 0,
-        bytes: 0,
-        normal: Weight::ZERO,
         mandatory: rows.iter().map(|row| row.module.on_initialize(number)).sum(),
         only_inherents: upgraded_from.is_some(),
-        max_weight: system.max_block_weight,
-        max_bytes: system.max_block_bytes,
+        ..Usage::empty(system)
     };
     usage.store();
 }
