@@ -55,7 +55,12 @@ pub(crate) async fn run(Args { file, sender, remote }: Args) -> anyhow::Result<(
     remote.progress(format_args!("Accepted; waiting for block #{first} to run it"));
     let block = client.wait_for_finality(first).await.context("accepted, but not seen to run")?;
     let live = client.version(At::Hash(block.hash)).await?;
-    ensure!(live.spec_version == to, "{block} runs spec version {}, not {to}", live.spec_version);
+    ensure!(
+        live.spec_version == to,
+        "the upgrade did not take effect: {block} runs spec version {}, not {to}. If the new \
+         runtime failed in its first block, the log of that block's author says why",
+        live.spec_version
+    );
     if remote.json {
         let block = json!({ "hash": block.hash.to_string(), "number": block.number });
         let transaction = outcome.transaction.to_string();
