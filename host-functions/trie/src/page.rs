@@ -5,7 +5,7 @@
 //! path, so it stays valid when a branch appears or vanishes above it. Pages are read in place,
 //! and are under 32 KiB because keys, packs and embedded values are bounded.
 
-use bytes::Bytes;
+use std::sync::Arc;
 
 use crate::entries::Leaf;
 use crate::nibbles::Path;
@@ -43,9 +43,9 @@ impl<'a> Value<&'a [u8]> {
         })
     }
 
-    pub(crate) fn copied(self) -> Value<Bytes> {
+    pub(crate) fn copied(self) -> Value<Arc<[u8]>> {
         match self {
-            Self::Embedded(bytes) => Value::Embedded(Bytes::copy_from_slice(bytes)),
+            Self::Embedded(bytes) => Value::Embedded(Arc::from(bytes)),
             Self::Separate(hash, id) => Value::Separate(hash, id),
         }
     }
@@ -82,8 +82,8 @@ impl<B: AsRef<[u8]>> Value<B> {
 
 /// A whole key with its value.
 pub(crate) struct Entry {
-    pub(crate) key: Bytes,
-    pub(crate) value: Value<Bytes>,
+    pub(crate) key: Vec<u8>,
+    pub(crate) value: Value<Arc<[u8]>>,
 }
 
 impl Leaf for Entry {
@@ -115,7 +115,7 @@ impl<'a> Pack<'a> {
     }
 
     /// The value of `key`, which starts with the page's path.
-    pub(crate) fn get(mut self, key: &[u8]) -> Result<Option<Value<Bytes>>, ReadError> {
+    pub(crate) fn get(mut self, key: &[u8]) -> Result<Option<Value<Arc<[u8]>>>, ReadError> {
         while let Some((suffix, value)) = self.take_entry()? {
             if key.get(self.prefix.len()..) == Some(suffix) {
                 return Ok(Some(value.copied()));
@@ -146,7 +146,7 @@ impl<'a> Pack<'a> {
     pub(crate) fn entries(mut self) -> Result<Vec<Entry>, ReadError> {
         let mut entries = Vec::new();
         while let Some((suffix, value)) = self.take_entry()? {
-            let key = [self.prefix, suffix].concat().into();
+            let key = [self.prefix, suffix].concat();
             entries.push(Entry { key, value: value.copied() });
         }
         Ok(entries)
@@ -201,10 +201,10 @@ impl<'a> Slot<'a> {
 }
 
 /// One branch. Its header and path are checked at once, each slot when it is read.
-pub(crate) struct Page(Bytes);
+pub(crate) struct Page(Arc<[u8]>);
 
 impl Page {
-    pub(crate) fn parse(record: Bytes) -> Result<Self, ReadError> {
+    pub(crate) fn parse(record: Arc<[u8]>) -> Result<Self, ReadError> {
         let page = Self(record);
         let sound = page.0.len() >= HEADER_BYTES
             && page.0[0] == PAGE_FORMAT
@@ -217,7 +217,7 @@ impl Page {
     pub(crate) fn build(
         scratch: &mut Vec<u8>,
         path: Path<'_>,
-        value: Option<&Value<Bytes>>,
+        value: Option<&Value<Arc<[u8]>>>,
         mut write_slot: impl FnMut(u8, &mut Vec<u8>) -> Result<(), ReadError>,
     ) -> Result<Self, ReadError> {
         let mut fields = [path.len; 18];
@@ -238,14 +238,14 @@ impl Page {
         for (bytes, field) in scratch[1..].as_chunks_mut().0.iter_mut().zip(fields) {
             *bytes = u16::try_from(field).map_err(|_| ReadError::Corrupt)?.to_le_bytes();
         }
-        Ok(Self(Bytes::copy_from_slice(scratch)))
+        Ok(Self(Arc::from(&scratch[..])))
     }
 
     fn field(&self, index: usize) -> usize {
         u16::from_le_bytes([self.0[1 + 2 * index], self.0[2 + 2 * index]]).into()
     }
 
-    pub(crate) fn record(&self) -> Bytes {
+    pub(crate) fn record(&self) -> Arc<[u8]> {
         self.0.clone()
     }
 

@@ -46,7 +46,9 @@ impl Trie {
                 Ok(())
             })?;
             let value = value.map(|value| self.load(value)).transpose()?;
-            proof.extend(value.filter(|value| value.len() > MAX_INLINE_VALUE_BYTES).map(Vec::from));
+            proof.extend(
+                value.filter(|value| value.len() > MAX_INLINE_VALUE_BYTES).map(|v| v.to_vec()),
+            );
         }
         Ok(proof.into_iter().collect())
     }

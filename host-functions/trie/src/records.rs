@@ -1,8 +1,7 @@
 //! What a database does for a trie: it keeps immutable byte strings by id.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-
-use bytes::Bytes;
 
 use crate::ReadError;
 
@@ -36,9 +35,11 @@ impl RecordId {
 }
 
 /// Where the records of a family of states are kept.
+///
+/// A record is an `Arc`, which has its count beside its first bytes: one cache miss for both.
 pub trait Source: Send + Sync {
     /// The record, or [`ReadError::Pruned`] if it is gone.
-    fn record(&self, id: RecordId) -> Result<Bytes, ReadError>;
+    fn record(&self, id: RecordId) -> Result<Arc<[u8]>, ReadError>;
 
     /// A number above that of every earlier answer and every record ever stored.
     fn next_version(&self) -> u64;
@@ -49,7 +50,7 @@ pub trait Source: Send + Sync {
 pub(crate) struct NoDatabase(AtomicU64);
 
 impl Source for NoDatabase {
-    fn record(&self, _: RecordId) -> Result<Bytes, ReadError> {
+    fn record(&self, _: RecordId) -> Result<Arc<[u8]>, ReadError> {
         Err(ReadError::Pruned)
     }
 

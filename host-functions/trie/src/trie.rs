@@ -21,8 +21,8 @@ const EMPTY_TOP: &[u8] = &[1, node::EMPTY[0]];
 pub struct Trie {
     pub(crate) source: Arc<dyn Source>,
     /// Records that are in no database.
-    pub(crate) held: Option<Arc<HashMap<RecordId, Bytes>>>,
-    pub(crate) top: Bytes,
+    pub(crate) held: Option<Arc<HashMap<RecordId, Arc<[u8]>>>>,
+    pub(crate) top: Arc<[u8]>,
     pub(crate) root: Hash,
 }
 
@@ -38,7 +38,7 @@ impl Trie {
     }
 
     /// The state in `source` whose [`Update::top`](crate::Update::top) this is.
-    pub fn open(source: Arc<dyn Source>, top: Bytes) -> Result<Self, ReadError> {
+    pub fn open(source: Arc<dyn Source>, top: Arc<[u8]>) -> Result<Self, ReadError> {
         // A root is a hash even where the node is short enough to be its own Merkle value.
         let merkle = Slot::parse(&top, &[])?.merkle;
         let root = merkle.try_into().unwrap_or_else(|_| blake2_256(merkle));
@@ -52,7 +52,7 @@ impl Trie {
 
     /// The value under `key`.
     pub fn get(&self, key: &[u8]) -> Result<Option<Bytes>, ReadError> {
-        self.find(key)?.map(|value| self.load(value)).transpose()
+        self.find(key)?.map(|value| self.load(value).map(Bytes::from_owner)).transpose()
     }
 
     /// The Blake2-256 of the value under `key`, without loading a large one.
@@ -72,7 +72,7 @@ impl Trie {
         Ok(Slot::parse(&self.top, &[])?.link)
     }
 
-    fn record(&self, id: RecordId) -> Result<Bytes, ReadError> {
+    fn record(&self, id: RecordId) -> Result<Arc<[u8]>, ReadError> {
         match self.held.as_ref().and_then(|held| held.get(&id)) {
             Some(record) => Ok(record.clone()),
             None => self.source.record(id),
@@ -85,14 +85,14 @@ impl Trie {
         if page.path().len >= depth { Ok(page) } else { Err(ReadError::Corrupt) }
     }
 
-    pub(crate) fn load(&self, value: Value<Bytes>) -> Result<Bytes, ReadError> {
+    pub(crate) fn load(&self, value: Value<Arc<[u8]>>) -> Result<Arc<[u8]>, ReadError> {
         match value {
             Value::Embedded(bytes) => Ok(bytes),
             Value::Separate(_, id) => self.record(id),
         }
     }
 
-    pub(crate) fn find(&self, key: &[u8]) -> Result<Option<Value<Bytes>>, ReadError> {
+    pub(crate) fn find(&self, key: &[u8]) -> Result<Option<Value<Arc<[u8]>>>, ReadError> {
         self.descend(key, |_, _| Ok(()))
     }
 
@@ -101,7 +101,7 @@ impl Trie {
         &self,
         key: &[u8],
         mut visit: impl FnMut(Link<'_>, usize) -> Result<(), ReadError>,
-    ) -> Result<Option<Value<Bytes>>, ReadError> {
+    ) -> Result<Option<Value<Arc<[u8]>>>, ReadError> {
         let wanted = Path::of(key);
         let (mut link, mut depth) = (self.top_link()?, 0);
         let mut page;

@@ -9,6 +9,10 @@ use mortise_state::{BlockId, NewBlock, Store};
 use mortise_trie::Overlay;
 use rand::prelude::*;
 
+/// The node's allocator.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const REPORT_BLOCKS: u32 = 100;
 
 /// As long as an account's key, and as spread out.

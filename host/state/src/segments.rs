@@ -5,7 +5,8 @@
 //! once three quarters of a segment are released, the rest is written again. So a record is copied
 //! a third of a time on average, and a segment holds under four times the records in use.
 
-use bytes::Bytes;
+use std::sync::Arc;
+
 use codec::Encode;
 use heed::{RoTxn, RwTxn};
 use mortise_trie::records::RecordId;
@@ -60,7 +61,11 @@ impl<'a> Chunk<'a> {
 }
 
 /// The record, unless it has been deleted.
-pub(crate) fn read(table: Table, txn: &RoTxn<'_>, id: RecordId) -> Result<Option<Bytes>, Fault> {
+pub(crate) fn read(
+    table: Table,
+    txn: &RoTxn<'_>,
+    id: RecordId,
+) -> Result<Option<Arc<[u8]>>, Fault> {
     let (segment, tail) = split(&id);
     if let Some((key, chunk)) = table.get_greater_than_or_equal_to(txn, &Kind::Chunk.key(&id.0))?
         && key.starts_with(&Kind::Chunk.key(segment))
@@ -71,16 +76,16 @@ pub(crate) fn read(table: Table, txn: &RoTxn<'_>, id: RecordId) -> Result<Option
         if sum != checksum(&id.0, record) {
             return Err(Fault::Damaged("a record fails its checksum"));
         }
-        return Ok(Some(Bytes::copy_from_slice(record)));
+        return Ok(Some(Arc::from(record)));
     }
-    Ok(Kind::Large.row(table, &id.0).get(txn)?.map(Bytes::from))
+    Ok(Kind::Large.row(table, &id.0).get(txn)?.map(Arc::from))
 }
 
 /// Stores all the records of one version, sorted by id.
 pub(crate) fn write(
     table: Table,
     txn: &mut RwTxn<'_>,
-    records: &[(RecordId, Bytes)],
+    records: &[(RecordId, Arc<[u8]>)],
 ) -> Result<(), Fault> {
     for records in records.chunk_by(|a, b| split(&a.0).0 == split(&b.0).0) {
         let mut small = Vec::with_capacity(records.len());

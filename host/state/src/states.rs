@@ -3,9 +3,9 @@
 //! A record never changes and an id is never used twice, so one bounded cache serves every fork
 //! and every age of the chain, and nothing in it can be stale.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use bytes::Bytes;
 use mortise_trie::records::{RecordId, Source};
 use mortise_trie::{ReadError, Update};
 use quick_cache::Weighter;
@@ -24,8 +24,8 @@ const MAX_PRECACHED_BYTES: usize = 32 << 10;
 #[derive(Clone)]
 struct Footprint;
 
-impl Weighter<RecordId, Bytes> for Footprint {
-    fn weight(&self, _: &RecordId, record: &Bytes) -> u64 {
+impl Weighter<RecordId, Arc<[u8]>> for Footprint {
+    fn weight(&self, _: &RecordId, record: &Arc<[u8]>) -> u64 {
         // The constant stands for the cache's own entry and the allocator's rounding.
         record.len() as u64 + 128
     }
@@ -34,7 +34,7 @@ impl Weighter<RecordId, Bytes> for Footprint {
 pub(crate) struct States {
     pub(crate) database: Database,
     pub(crate) queue: Queue,
-    cache: Cache<RecordId, Bytes, Footprint>,
+    cache: Cache<RecordId, Arc<[u8]>, Footprint>,
     next_version: AtomicU64,
 }
 
@@ -59,7 +59,7 @@ impl States {
 }
 
 impl Source for States {
-    fn record(&self, id: RecordId) -> Result<Bytes, ReadError> {
+    fn record(&self, id: RecordId) -> Result<Arc<[u8]>, ReadError> {
         if let Some(record) = self.cache.get(&id) {
             return Ok(record);
         }

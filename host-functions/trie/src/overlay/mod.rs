@@ -7,8 +7,8 @@ mod content;
 mod order;
 
 use std::mem;
+use std::sync::Arc;
 
-use bytes::Bytes;
 use foldhash::HashMap;
 
 use self::content::Content;
@@ -28,7 +28,7 @@ pub struct NoTransaction;
 
 /// What is known about one key. Cells are never removed, so their indexes are stable.
 struct Cell {
-    key: Bytes,
+    key: Arc<[u8]>,
     content: Content,
     changed: bool,
     /// The transaction whose journal restores this cell whatever happens to it next, or zero.
@@ -47,7 +47,7 @@ enum Undo {
 /// Uncommitted changes over a [`Trie`].
 pub struct Overlay {
     trie: Trie,
-    index: HashMap<Bytes, usize>,
+    index: HashMap<Arc<[u8]>, usize>,
     cells: Vec<Cell>,
     order: Order,
     /// A cell, whether it had changed before, and how to get its content back.
@@ -78,12 +78,10 @@ impl Overlay {
         if let Some(content) = self.known(key) {
             return Ok(content.to_vec());
         }
-        let value = match self.trie.find(key)? {
-            Some(Value::Embedded(bytes)) => Some(Vec::from(bytes)),
-            Some(large) => return Ok(Some(self.trie.load(large)?.into())),
-            None => None,
-        };
-        if self.cells.len() < REMEMBERED_KEYS {
+        let found = self.trie.find(key)?;
+        let small = !matches!(found, Some(Value::Separate(..)));
+        let value = found.map(|value| self.trie.load(value)).transpose()?.map(|v| v.to_vec());
+        if small && self.cells.len() < REMEMBERED_KEYS {
             let cell = self.cell(key);
             self.cells[cell].content = value.clone().into();
         }
@@ -199,8 +197,7 @@ impl Overlay {
 
     pub(crate) fn compute_update(&self) -> Result<Update, ReadError> {
         let changed = self.cells.iter().filter(|cell| cell.changed);
-        let changes =
-            changed.map(|cell| (cell.key.clone(), cell.content.to_vec().map(Bytes::from)));
+        let changes = changed.map(|cell| (cell.key.clone(), cell.content.to_vec().map(Arc::from)));
         Update::compute(&self.trie, changes.collect())
     }
 
@@ -213,7 +210,7 @@ impl Overlay {
         if let Some(&index) = self.index.get(key) {
             return index;
         }
-        let (key, index) = (Bytes::copy_from_slice(key), self.cells.len());
+        let (key, index) = (Arc::<[u8]>::from(key), self.cells.len());
         self.index.insert(key.clone(), index);
         self.cells.push(Cell {
             key,

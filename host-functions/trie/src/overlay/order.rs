@@ -5,8 +5,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound::{Included, Unbounded};
-
-use bytes::Bytes;
+use std::sync::Arc;
 
 use super::{Cell, Content, Overlay};
 use crate::ReadError;
@@ -15,7 +14,7 @@ use crate::trie::successor;
 #[derive(Default)]
 pub(super) struct Order {
     /// Written keys that have a value.
-    present: BTreeSet<Bytes>,
+    present: BTreeSet<Arc<[u8]>>,
     /// Cells written since `present` was last brought up to date.
     unordered: Vec<usize>,
     /// Disjoint ranges, from start to exclusive end, in which every key of the trie was once
@@ -36,7 +35,9 @@ impl Order {
             let cell = &mut cells[index];
             cell.unordered = false;
             match (&cell.content, cell.skipped) {
-                (Content::Absent, _) | (Content::Unknown, false) => self.present.remove(&cell.key),
+                (Content::Absent, _) | (Content::Unknown, false) => {
+                    self.present.remove(&cell.key[..])
+                }
                 _ => self.present.insert(cell.key.clone()),
             };
         }

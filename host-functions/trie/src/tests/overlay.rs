@@ -1,7 +1,6 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use bytes::Bytes;
 use codec::{Compact, Decode, Encode};
 
 use super::*;
@@ -110,7 +109,7 @@ struct Counted {
 }
 
 impl Source for Counted {
-    fn record(&self, id: RecordId) -> Result<Bytes, ReadError> {
+    fn record(&self, id: RecordId) -> Result<Arc<[u8]>, ReadError> {
         self.reads.fetch_add(1, Relaxed);
         Ok(self.trie.held.as_ref().unwrap()[&id].clone())
     }

@@ -1,7 +1,6 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use bytes::Bytes;
 use mortise_crypto::hashing::blake2_256;
 
 use super::*;
@@ -124,7 +123,7 @@ fn an_update_is_the_same_on_any_number_of_threads() {
             let update = pool.install(|| overlay.compute_update()).unwrap();
             assert_eq!(update.root(), oracle_root(&model));
             seen.push((
-                update.top().clone(),
+                update.top().to_vec(),
                 update.created().to_vec(),
                 update.replaced().to_vec(),
             ));
@@ -183,9 +182,9 @@ fn a_page_cut_short_is_reported_as_damage() {
     let whole = trie_of(&paged_model());
     let Ok(Link::Page(id)) = whole.top_link() else { panic!("256 keys need pages") };
     let mut records = (**whole.held.as_ref().unwrap()).clone();
-    let page: Bytes = records[&id].clone();
+    let page: Arc<[u8]> = records[&id].clone();
     for length in 0..page.len() {
-        records.insert(id, page.slice(..length));
+        records.insert(id, page[..length].into());
         let trie = Trie { held: Some(Arc::new(records.clone())), ..whole.clone() };
         assert_eq!(trie.get(&[255, 1]), Err(ReadError::Corrupt), "{length} bytes");
     }

@@ -4,14 +4,13 @@ mod rewrite;
 
 use std::sync::Arc;
 
-use bytes::Bytes;
 use rayon::prelude::*;
 
 use crate::records::{RecordId, Source};
 use crate::{Hash, MAX_KEY_BYTES, ReadError, Trie};
 
 /// A key with its new value, or with none if it is removed.
-pub(crate) type Change = (Bytes, Option<Bytes>);
+pub(crate) type Change = (Arc<[u8]>, Option<Arc<[u8]>>);
 
 /// A new state, as the changes to its parent and the records that they add and replace.
 pub struct Update {
@@ -66,7 +65,7 @@ impl Update {
     }
 
     /// What [`Trie::open`] needs to find the new state: under 2 KiB.
-    pub fn top(&self) -> &Bytes {
+    pub fn top(&self) -> &[u8] {
         &self.child.top
     }
 
@@ -76,7 +75,7 @@ impl Update {
     }
 
     /// The records that only the new state has, by ascending id.
-    pub fn created(&self) -> &[(RecordId, Bytes)] {
+    pub fn created(&self) -> &[(RecordId, Arc<[u8]>)] {
         &self.records.created
     }
 

@@ -5,8 +5,8 @@
 //! new page. The records and their order do not depend on the number of threads.
 
 use std::ops::Range;
+use std::sync::Arc;
 
-use bytes::Bytes;
 use mortise_crypto::hashing::blake2_256;
 use rayon::prelude::*;
 
@@ -25,7 +25,7 @@ const PARALLEL_LEVELS: usize = 12;
 
 #[derive(Default)]
 pub(super) struct Records {
-    pub(super) created: Vec<(RecordId, Bytes)>,
+    pub(super) created: Vec<(RecordId, Arc<[u8]>)>,
     pub(super) replaced: Vec<RecordId>,
 }
 
@@ -53,7 +53,7 @@ enum Child<'a> {
 /// A branch being changed. It may have any number of children, sorted by nibble.
 struct Branch<'a> {
     path: Path<'a>,
-    value: Option<Value<Bytes>>,
+    value: Option<Value<Arc<[u8]>>>,
     children: Vec<(u8, Child<'a>)>,
 }
 
@@ -68,7 +68,7 @@ pub(super) fn rewrite(
     trie: &Trie,
     version: u64,
     changes: &[Change],
-) -> Result<(Bytes, Records), ReadError> {
+) -> Result<(Arc<[u8]>, Records), ReadError> {
     if changes.is_empty() {
         return Ok((trie.top.clone(), Records::default()));
     }
@@ -194,7 +194,7 @@ impl Rewrite<'_> {
             return children.pop().map_or(Ok(EMPTY), |(_, child)| self.loosen(child, path));
         }
         if packable {
-            let own = value.map(|value| Entry { key: path.whole_bytes().to_vec().into(), value });
+            let own = value.map(|value| Entry { key: path.whole_bytes().to_vec(), value });
             let mut entries = Vec::from_iter(own);
             for (_, child) in children {
                 match self.loosen(child, path)? {
