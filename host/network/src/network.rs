@@ -2,6 +2,7 @@
 
 use crate::{
     Config, Error, address,
+    budget::{self, Budget},
     connection::Line,
     driver::Driver,
     handshake::{Hello, MAX_KEYS},
@@ -179,6 +180,7 @@ pub(crate) struct Shared {
     pub topics: [mpsc::Sender<Event>; 2],
     pub consensus: mpsc::Sender<ValidatorMessage>,
     pub lanes: [mpsc::Sender<Request>; 3],
+    outsiders: Mutex<Budget>,
     turns: Mutex<BTreeMap<(Peer, Topic), Weak<Turn>>>,
 }
 
@@ -209,6 +211,7 @@ impl Shared {
             topics: [t0, t1],
             consensus: to_consensus,
             lanes: [l0, l1, l2],
+            outsiders: Mutex::new(Budget::accepting(budget::RECORDS, Instant::now())),
             turns: Mutex::default(),
         };
         (Arc::new(shared), Inboxes { announcements, transactions, consensus, urgent, bulk, warp })
@@ -250,7 +253,7 @@ impl Shared {
     /// Checks the records that are news, outside the lock, and keeps them.
     pub(crate) fn learn(&self, source: Peer, records: Vec<Record>) -> Result<(), Broken> {
         for record in records {
-            if !self.peers.lock().book.is_news(&record) {
+            if !self.is_worth_checking(&record) {
                 continue;
             }
             if !record.verify(self.genesis) {
@@ -260,6 +263,14 @@ impl Shared {
             self.book_changes.send_replace(());
         }
         Ok(())
+    }
+
+    /// Anybody can make up keys outside the set, so all peers share one budget for those.
+    fn is_worth_checking(&self, record: &Record) -> bool {
+        let book = &self.peers.lock().book;
+        book.is_news(record)
+            && (book.validators().contains(&record.claim.validator)
+                || self.outsiders.lock().spend(1, Instant::now()))
     }
 
     /// What one link of a peer after another holds while it speaks on a topic.

@@ -17,7 +17,7 @@ use socket2::{Domain, SockRef, Type};
 use std::{
     collections::VecDeque,
     io,
-    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
+    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs},
     pin::Pin,
     sync::{
         Arc,
@@ -25,10 +25,12 @@ use std::{
     },
     task::{Context, Poll},
     time::Duration,
+    vec::IntoIter,
 };
 use tokio::{
     io::ReadBuf,
-    net::{TcpListener, TcpStream, lookup_host},
+    net::{TcpListener, TcpStream},
+    sync::Semaphore,
     time::{Sleep, sleep},
 };
 
@@ -161,12 +163,23 @@ impl Listener {
     }
 }
 
+/// A lookup cannot be cancelled and holds a blocking thread, so only a few are for peers' names.
+async fn resolve(name: String, port: u16, configured: bool) -> io::Result<IntoIter<SocketAddr>> {
+    static LEARNED: Semaphore = Semaphore::const_new(32);
+    let permit = if configured { None } else { LEARNED.acquire().await.ok() };
+    let lookup = move || {
+        let _permit = permit;
+        (name, port).to_socket_addrs()
+    };
+    tokio::task::spawn_blocking(lookup).await?
+}
+
 async fn connect(endpoint: Endpoint, reach: Arc<Reach>) -> io::Result<TcpStream> {
     let configured = reach.is_configured(&endpoint);
     let mut sockets = match endpoint.host {
         Host::Ip(ip) => vec![SocketAddr::new(ip, endpoint.port)],
         Host::Name { name, v4, v6 } => {
-            let found = lookup_host((name, endpoint.port)).await?;
+            let found = resolve(name, endpoint.port, configured).await?;
             found.filter(|socket| if socket.is_ipv4() { v4 } else { v6 }).collect()
         }
     };

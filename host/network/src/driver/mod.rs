@@ -28,7 +28,7 @@ use libp2p::{
     },
 };
 use log::Log;
-use mortise_link::Peer;
+use mortise_link::{Peer, ValidatorKey};
 use std::{
     cmp::Reverse,
     collections::{BTreeMap, BTreeSet},
@@ -48,6 +48,8 @@ const FIRST_TICK: Duration = Duration::from_millis(20);
 const MAX_UNLINKED: usize = 64;
 /// The same, for each peer.
 const MAX_UNLINKED_PER_PEER: usize = 3;
+/// A validator that signs record after record gets no more dials at once than this.
+const MAX_DIALS_PER_VALIDATOR: usize = 4;
 /// Nodes that mDNS finds are dialled only while fewer dials than this are under way.
 const MAX_LOCAL_DIALS: usize = 32;
 
@@ -62,7 +64,8 @@ pub(crate) struct Driver {
     public_addresses: Vec<Multiaddr>,
     herald: Option<Herald>,
     dialling: Dialling,
-    dials: BTreeMap<ConnectionId, Peer>,
+    /// Those under way, and the validator that each is for.
+    dials: BTreeMap<ConnectionId, (Peer, Option<ValidatorKey>)>,
     walks: Walks,
     connections: BTreeMap<ConnectionId, Open>,
     tasks: JoinSet<()>,
@@ -165,12 +168,17 @@ impl Driver {
     }
 
     fn dial(&mut self, peer: Peer, addresses: Vec<Multiaddr>) {
+        let validator = self.shared.peers.lock().book.keys_of(peer).first().copied();
+        let under_way = self.dials.values().filter(|(_, key)| key.is_some() && *key == validator);
+        if under_way.count() >= MAX_DIALS_PER_VALIDATOR {
+            return self.dialling.ended(peer, false, Instant::now());
+        }
         // A dial of Kademlia's may be hanging on a stale address, so this one does not wait for it.
         let options = DialOpts::peer_id(key::id_of(peer)).condition(PeerCondition::Always);
         let options = options.addresses(addresses).build();
         let id = options.connection_id();
         match self.swarm.dial(options) {
-            Ok(()) => _ = self.dials.insert(id, peer),
+            Ok(()) => _ = self.dials.insert(id, (peer, validator)),
             Err(_) => self.dialling.ended(peer, false, Instant::now()),
         }
     }
@@ -193,7 +201,7 @@ impl Driver {
                 }
             }
             SwarmEvent::OutgoingConnectionError { connection_id, error, .. } => {
-                let Some(peer) = self.dials.remove(&connection_id) else { return };
+                let Some((peer, _)) = self.dials.remove(&connection_id) else { return };
                 let now = Instant::now();
                 self.dialling.ended(peer, false, now);
                 if self.reserved.contains_key(&peer) || self.bootnodes.contains_key(&peer) {
