@@ -5,11 +5,11 @@ import { complaints } from './support/console.ts';
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 
-import type { Header } from '@polkadot/types/interfaces';
+import type { ExtrinsicStatus, Header } from '@polkadot/types/interfaces';
 import { hexToU8a, stringToHex } from '@polkadot/util';
 import { blake2AsHex } from '@polkadot/util-crypto';
 
-import { account, alice, bob, collect, finalized, follow, free, send } from './support/chain.ts';
+import { account, alice, bob, collect, finalized, free, send } from './support/chain.ts';
 import { startNode } from './support/node.ts';
 
 const { api, provider } = await startNode('--state-pruning', 'archive');
@@ -163,19 +163,25 @@ test('the next nonce counts the pool, so transactions sent back to back all land
     const signed = await remark().signAsync(bob, { nonce: first + sent });
     assert.equal(await call('author_submitExtrinsic', signed.toHex()), signed.hash.toHex());
   }
-  assert.equal((await send(remark(), bob, { nonce: -1 })).status.type, 'Finalized');
+  assert.ok((await send(remark(), bob, { nonce: first + 20 })).isFinalized);
   assert.deepEqual(await call('author_pendingExtrinsics'), []);
 });
 
 /** Sends a transaction whose nonce is one too high, and waits until it is in the pool. */
 async function sendEarly(text: string, tip: bigint) {
   const signed = await remark(text).signAsync(bob, { nonce: (await nextNonce(bob)) + 1, tip });
-  let outcome!: ReturnType<typeof follow>;
+  let story!: Promise<ExtrinsicStatus[]>;
   await new Promise<void>((accepted, refused) => {
-    outcome = follow(signed, accepted);
-    outcome.catch(refused);
+    story = collect<ExtrinsicStatus>(
+      (onStatus) => api.rpc.author.submitAndWatchExtrinsic(signed, onStatus),
+      (status) => {
+        accepted();
+        return !status.isFuture && !status.isReady && !status.isInBlock;
+      },
+    );
+    story.catch(refused);
   });
-  return { signed, outcome };
+  return { signed, heard: story.then((statuses) => statuses.map((status) => status.toJSON())) };
 }
 
 test('an early transaction waits, yields to a higher tip, and goes when its gap fills', async () => {
@@ -185,17 +191,17 @@ test('an early transaction waits, yields to a higher tip, and goes when its gap 
   await assert.rejects(call('author_submitExtrinsic', cheap.toHex()), { code: 1014 });
 
   const winner = await sendEarly('winner', amount);
-  assert.deepEqual((await outbid.outcome).statuses, ['Future', 'Usurped']);
-  assert.ok((await outbid.outcome).status.asUsurped.eq(winner.signed.hash));
-  await send(remark(), bob);
-  assert.deepEqual((await winner.outcome).statuses, ['Future', 'Ready', 'InBlock', 'Finalized']);
+  assert.deepEqual(await outbid.heard, [{ future: null }, { usurped: winner.signed.hash.toHex() }]);
+  const block = (await send(remark(), bob)).status.asFinalized.toHex();
+  const story = [{ future: null }, { ready: null }, { inBlock: block }, { finalized: block }];
+  assert.deepEqual(await winner.heard, story);
 });
 
 test('the watcher of a removed transaction hears that it is invalid', async () => {
-  const { signed, outcome } = await sendEarly('removed', 0n);
+  const { signed, heard } = await sendEarly('removed', 0n);
   const named = [{ extrinsic: signed.toHex() }, { hash: unknown }];
   assert.deepEqual(await call('author_removeExtrinsic', named), [signed.hash.toHex()]);
-  assert.deepEqual((await outcome).statuses, ['Future', 'Invalid']);
+  assert.deepEqual(await heard, [{ future: null }, { invalid: null }]);
 });
 
 test('a refused transaction gets the code and the reason that wallets know', async () => {

@@ -49,5 +49,8 @@ test('sudo(system.setCode) swaps the runtime under a connected client', async ()
   assert.equal((await old.query.counter.count()).toJSON(), 2);
   const answer = await provider.send<string>('state_call', ['Core_version', '0x', before.toHex()]);
   assert.equal(api.createType('RuntimeVersion', answer).specVersion.toNumber(), 1);
-  assert.deepEqual(complaints, []);
+
+  // After an upgrade the client reads V14 metadata, which cannot describe a chain's own APIs.
+  const unexpected = complaints.filter((text) => !text.includes('unknown runtime apis'));
+  assert.deepEqual(unexpected, []);
 });

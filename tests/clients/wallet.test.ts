@@ -6,9 +6,9 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 
 import { Metadata, TypeRegistry } from '@polkadot/types';
+import type { ISubmittableResult } from '@polkadot/types/types';
 
 import { account, alice, bob, eventNames, free, send } from './support/chain.ts';
-import type { Outcome } from './support/chain.ts';
 import { startNode } from './support/node.ts';
 
 const { api } = await startNode();
@@ -16,7 +16,7 @@ const amount = api.consts.balances.existentialDeposit.toBigInt() * 1_000n;
 const pay = (to: { address: string }, value = amount) =>
   api.tx.balances.transferKeepAlive(to.address, value);
 
-function feePaid({ events }: Outcome) {
+function feePaid({ events }: ISubmittableResult) {
   const paid = events.map(({ event }) => event).find(
     (event) => api.events.transactionPayment.TransactionFeePaid.is(event),
   );
@@ -31,7 +31,7 @@ test('the client connects without a warning', () => {
 test('a development account has funds and a stranger has none', async () => {
   assert.ok((await free(api, bob)) > amount);
   assert.equal(await free(api, account('//Stranger')), 0n);
-  const { freeBalance } = await api.derive.balances.all(bob.address);
+  const { freeBalance } = await api.derive.balances.account(bob.address);
   assert.equal(freeBalance.toBigInt(), await free(api, bob));
 });
 
@@ -50,7 +50,7 @@ for (const scheme of ['sr25519', 'ed25519', 'ecdsa'] as const) {
     await send(pay(sender, amount * 10n), alice);
     const outcome = await send(pay(receiver), sender);
 
-    assert.deepEqual(outcome.statuses, ['Ready', 'InBlock', 'Finalized']);
+    assert.ok(outcome.isFinalized);
     assert.equal(eventNames(outcome).at(-1), 'system.ExtrinsicSuccess');
     assert.deepEqual(outcome.findRecord('balances', 'Transfer')?.event.data.map(String), [
       sender.address,

@@ -36,30 +36,20 @@ export async function collect<T>(
   return finished.finally(unsubscribe);
 }
 
-export type Outcome = ISubmittableResult & { statuses: string[] };
-
-/** Sends a signed transaction and follows it to its last status. */
-export async function follow(signed: Transaction, onStatus?: () => void): Promise<Outcome> {
-  const results = await collect<ISubmittableResult>(
-    (onResult) => signed.send(onResult),
-    (result) => {
-      onStatus?.();
-      return result.isFinalized || result.isError;
-    },
-  );
-  const statuses = results.map(({ status }) => status.type);
-  return Object.assign(results[results.length - 1], { statuses });
-}
-
+/** Signs and sends a call, and follows it to its last status. */
 export async function send(
   call: Transaction,
   signer: KeyringPair,
   options: Partial<SignerOptions> = {},
-): Promise<Outcome> {
-  return follow(await call.signAsync(signer, options));
+): Promise<ISubmittableResult> {
+  const results = await collect<ISubmittableResult>(
+    (onResult) => call.signAndSend(signer, options, onResult),
+    (result) => result.isFinalized || result.isError,
+  );
+  return results[results.length - 1];
 }
 
-export const eventNames = ({ events }: Outcome) =>
+export const eventNames = ({ events }: ISubmittableResult) =>
   events.map(({ event }) => `${event.section}.${event.method}`);
 
 export async function finalized(api: ApiPromise, number: number): Promise<void> {

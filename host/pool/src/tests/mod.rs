@@ -97,7 +97,7 @@ fn a_block_of_known_transactions_costs_no_validation() {
     let node = Node::new();
     node.settle();
     let all: Vec<_> = (0..2_000).map(|nonce| tx(1, nonce, 1)).collect();
-    all.iter().for_each(|transaction| drop(node.pool.submit(transaction.clone()).unwrap()));
+    all.iter().for_each(|transaction| drop(node.watch(transaction.clone())));
     node.chain.add(GENESIS, &all[..1_500]);
     assert_eq!(node.validations(|| node.settle()), 0);
     assert_eq!(node.ready(), all[1_500..]);

@@ -20,7 +20,7 @@ impl Node {
     }
 
     /// Builds on `parent` from whichever `candidates` are in turn, as a runtime would.
-    fn author(&self, parent: BlockId, candidates: Vec<Extrinsic>) -> BlockId {
+    fn author(&self, parent: BlockId, candidates: Vec<Extrinsic>) {
         let mut next = Vec::from_iter((0..ACCOUNTS).map(|it| self.next_nonce(parent, it)));
         let in_turn = |transaction: &Extrinsic| {
             let (account, nonce, _) = fields(transaction);
@@ -28,7 +28,7 @@ impl Node {
             next[account as usize] += u32::from(in_turn);
             in_turn
         };
-        self.chain.add(parent, &Vec::from_iter(candidates.into_iter().filter(in_turn)))
+        self.chain.add(parent, &Vec::from_iter(candidates.into_iter().filter(in_turn)));
     }
 
     fn random_transaction(&self, rng: &mut StdRng) -> Extrinsic {
@@ -63,15 +63,15 @@ fn every_watcher_hears_a_legal_and_true_story() {
             let recent = *unfinalized[..unfinalized.len().min(4)].choose(&mut rng).unwrap();
             let transaction = node.random_transaction(&mut rng);
             match rng.random_range(0..14) {
-                0 => drop(node.author(node.chain.best(), node.ready())),
-                1 => drop(node.author(recent, node.pool.ready(recent).take(2).collect())),
-                2 => drop(node.author(recent, vec![transaction])),
+                0 => node.author(node.chain.best(), node.ready()),
+                1 => node.author(recent, node.pool.ready(recent).take(2).collect()),
+                2 => node.author(recent, vec![transaction]),
                 3 => node.chain.finalize(recent),
                 4 => node.pool.revalidate().unwrap(),
                 5 => node.during_next_validation({
                     let ready = node.ready();
                     // Only the chain moves: this may run while the pool is following it.
-                    move |node| drop(node.author(node.chain.best(), ready))
+                    move |node| node.author(node.chain.best(), ready)
                 }),
                 _ => {
                     let watcher = node.pool.submit_and_watch(transaction.clone());

@@ -1,6 +1,6 @@
 //! `author_`: submitting transactions and following them.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use jsonrpsee::{PendingSubscriptionSink, core::SubscriptionResult, types::Params};
 use mortise_pool::Status;
@@ -12,6 +12,10 @@ use crate::json::{Hex, encoded};
 use crate::limits::{LIST_ITEMS, READ_BYTES, at_most};
 use crate::methods::{Args, Context, Methods, Names, accept, notify};
 use crate::{Node, error::Error};
+
+/// The pause after `inBlock`. polkadot.js fetches the block's events before it reports that status,
+/// and forgets it if the next one comes first, which leaves a program that waits for it hanging.
+const IN_BLOCK_PAUSE: Duration = Duration::from_millis(100);
 
 pub(super) fn register(methods: &mut Methods) {
     methods.safe(&["author_submitExtrinsic"], |node, args| {
@@ -70,6 +74,9 @@ async fn submit_and_watch(
         notify(&sink, &status_json(status)).await?;
         if status.is_last() {
             return Ok(());
+        }
+        if let Status::InBlock(_) = status {
+            tokio::time::sleep(IN_BLOCK_PAUSE).await;
         }
     }
 }

@@ -115,8 +115,8 @@ impl<'a> Node<'a> {
     ) -> Vec<u8> {
         let Self { executor, code, .. } = self;
         let extensions = &mut Default::default();
-        StateMachine::new(state, overlay, executor, method, input, extensions, code, context)
-            .execute()
-            .unwrap_or_else(|error| panic!("{method} failed: {error}"))
+        let mut machine =
+            StateMachine::new(state, overlay, executor, method, input, extensions, code, context);
+        machine.execute().unwrap_or_else(|error| panic!("{method} failed: {error}"))
     }
 }
