@@ -150,6 +150,8 @@ test('a dry run tells the outcome and changes nothing', async () => {
   const before = await free(api, bob);
   const dryRun = async (value: bigint) => {
     const signed = await api.tx.balances.transferKeepAlive(alice.address, value).signAsync(bob);
+    // A state lacks its own block's hash, so the run needs a block after the era's first.
+    await finalized(api, (await api.rpc.chain.getHeader()).number.toNumber() + 1);
     return (await api.rpc.system.dryRun(signed.toHex())).asOk.type;
   };
   assert.deepEqual([await dryRun(amount), await dryRun(before * 2n)], ['Ok', 'Err']);
