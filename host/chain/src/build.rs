@@ -8,7 +8,7 @@ use crate::{
 };
 use codec::Encode;
 use mortise_api::{Applied, InvalidTransaction, Refusal, TransactionValidityError};
-use mortise_executor::{BlobError, Purpose, Runtime};
+use mortise_executor::{Purpose, Runtime};
 use mortise_primitives::{
     Block, BlockId, DigestItem, Extrinsic, Hash, Header, PENDING_CODE_KEY, Slot,
 };
@@ -80,8 +80,6 @@ impl Chain {
             runtime.map(|runtime| start(runtime)?.prove_upgrade()).transpose()
         };
         match attempt() {
-            // Newer nodes may have the import, so only this node has failed.
-            Err(error @ ChainError::Blob(BlobError::UnknownImport { .. })) => Err(error),
             Err(error) if !error.is_runtime_fault() && !matches!(error, ChainError::Blob(_)) => {
                 Err(error)
             }

@@ -1,0 +1,13 @@
+//! One node: it authors, finalizes, survives what is thrown at it, and swaps its runtime.
+
+mod bad_blobs;
+mod bad_blocks;
+mod bench;
+mod clients;
+mod crashes;
+mod dev_chain;
+mod equivalence;
+mod forge;
+mod forks;
+mod own_chain;
+mod upgrades;

@@ -1,0 +1,100 @@
+//! A node as a child process, on free ports. It is killed when dropped.
+
+use crate::{Outcome, Rpc, binary, mortise, wait_for};
+use std::{
+    io::{BufRead, BufReader},
+    process::{Child, Command, ExitStatus, Stdio},
+    sync::{Arc, Mutex},
+    thread,
+};
+
+/// A running node.
+pub struct Node {
+    process: Child,
+    log: Arc<Mutex<String>>,
+    /// Its RPC server.
+    pub rpc: Rpc,
+}
+
+impl Node {
+    /// What keeps a node under test from meeting any other by chance.
+    pub const ISOLATION: &[&str] = &["--rpc-port", "0"];
+
+    /// Starts `mortise` with these arguments, and waits until it serves RPC.
+    #[track_caller]
+    pub fn start(arguments: &[&str]) -> Self {
+        let mut node = Self::spawn(arguments);
+        let address = wait_for("the node to serve RPC", || {
+            assert!(node.exit_status().is_none(), "the node exited");
+            let log = node.log();
+            Some(log.split_once("JSON-RPC at ws://")?.1.split_once(' ')?.0.to_owned())
+        });
+        node.rpc = Rpc(address);
+        node
+    }
+
+    /// Starts `mortise` with these arguments, and does not wait for it.
+    pub fn spawn(arguments: &[&str]) -> Self {
+        let mut command = Command::new(binary());
+        command.args(arguments).args(Self::ISOLATION).stdin(Stdio::null()).stderr(Stdio::piped());
+        let mut process = command.spawn().expect("the binary starts");
+        let lines = BufReader::new(process.stderr.take().expect("it is piped")).lines();
+        let log = Arc::new(Mutex::new(String::new()));
+        let writer = log.clone();
+        thread::spawn(move || {
+            lines.map_while(Result::ok).for_each(|line| *writer.lock().unwrap() += &(line + "\n"))
+        });
+        Self { process, log, rpc: Rpc(String::new()) }
+    }
+
+    /// Runs a node that is expected not to start.
+    pub fn refuses_to_start(arguments: &[&str]) -> Outcome {
+        mortise(&[arguments, Self::ISOLATION].concat())
+    }
+
+    /// Runs a client command, such as `tx`, against this node.
+    pub fn cli(&self, arguments: &[&str]) -> Outcome {
+        mortise(&[arguments, &["--url", &format!("ws://{}", self.rpc.0)]].concat())
+    }
+
+    /// All that it has logged.
+    pub fn log(&self) -> String {
+        self.log.lock().unwrap().clone()
+    }
+
+    /// Waits until it logs `text`.
+    #[track_caller]
+    pub fn wait_for_log(&self, text: &str) {
+        wait_for(&format!("{text:?} in the log"), || self.log().contains(text).then_some(()))
+    }
+
+    /// Its process id.
+    pub fn id(&self) -> u32 {
+        self.process.id()
+    }
+
+    /// Sends SIGTERM, and checks that it stops cleanly.
+    #[track_caller]
+    pub fn stop(mut self) {
+        Command::new("kill").arg(self.id().to_string()).status().expect("kill runs");
+        assert!(wait_for("the node to stop", || self.exit_status()).success());
+    }
+
+    fn exit_status(&mut self) -> Option<ExitStatus> {
+        self.process.try_wait().expect("it is our child")
+    }
+}
+
+/// As `kill -9`.
+impl Drop for Node {
+    fn drop(&mut self) {
+        let _ = self.process.kill();
+        let _ = self.process.wait();
+        if thread::panicking() {
+            let log = self.log();
+            let skipped = log.lines().count().saturating_sub(40);
+            let end: Vec<_> = log.lines().skip(skipped).collect();
+            eprintln!("--- the end of the log of node {} ---\n{}", self.id(), end.join("\n"));
+        }
+    }
+}
