@@ -107,7 +107,8 @@ fn each_count_passes_at_its_limit_and_fails_above() {
     let lift = r#"(func (param "a" u32) (param "b" u32) (param "c" u32) (param "d" u32)
         (result u32) (canon lift (core func $any)))"#;
     let any = r#"(alias core export $main "any" (core func $any))"#;
-    let cases: [(&str, usize, &dyn Fn(usize) -> String); 10] = [
+    type Fields<'a> = &'a dyn Fn(usize) -> String;
+    let cases: [(&str, usize, Fields); 10] = [
         ("core modules", 8, &|n| "(core module)".repeat(n - 1)),
         ("core instances", 64, &|n| "(core instance)".repeat(n - 1)),
         ("memories", 1, &|n| in_module("(memory 0)", n - 1)),
