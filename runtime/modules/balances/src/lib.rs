@@ -20,7 +20,7 @@ use mortise_framework::prelude::*;
 
 /// The chain's currency.
 #[derive(Module)]
-#[module(genesis)]
+#[module(hooks, genesis)]
 pub struct Balances {
     /// The sum of all balances, free and held.
     total_issuance: Value<Balance, OrDefault>,
@@ -216,5 +216,12 @@ impl Balances {
 
     fn atomically(&self, change: impl FnOnce() -> Result<(), Error>) -> Result<(), DispatchError> {
         mortise_framework::transact(change).map_err(|error| self.errors.raise(error))
+    }
+}
+
+impl Hooks for Balances {
+    fn describe(&self, description: &mut Description) {
+        // polkadot.js warns if no type has this path, and a hold has its shape.
+        description.known_as::<Hold>("pallet_balances::types::ReserveData");
     }
 }

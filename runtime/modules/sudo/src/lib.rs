@@ -39,6 +39,7 @@ pub enum Error {
 const CHECK: Weight = Weight::micros(4).reads(1);
 
 #[calls]
+#[allow(clippy::boxed_local, reason = "a call that holds a call would have no size unboxed")]
 impl<C: Dispatch> Sudo<C> {
     /// Makes `call` as root. This succeeds even if `call` fails: the `Sudid` event has its result.
     #[call(index = 0, weight = CHECK.plus(call.weight()))]
