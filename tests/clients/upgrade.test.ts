@@ -50,7 +50,5 @@ test('sudo(system.setCode) swaps the runtime under a connected client', async ()
   const answer = await provider.send<string>('state_call', ['Core_version', '0x', before.toHex()]);
   assert.equal(api.createType('RuntimeVersion', answer).specVersion.toNumber(), 1);
 
-  // After an upgrade the client reads V14 metadata, which cannot describe a chain's own APIs.
-  const unexpected = complaints.filter((text) => !text.includes('unknown runtime apis'));
-  assert.deepEqual(unexpected, []);
+assert.deepEqual(complaints, []);
 });

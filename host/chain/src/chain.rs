@@ -105,6 +105,15 @@ impl Chain {
         self.tree.read().get(hash).cloned()
     }
 
+    /// The session after `session`, once the block that announces it is final.
+    pub fn session_after(&self, session: &Session) -> Result<Option<Session>, ChainError> {
+        if self.finalized().number < session.first_block {
+            return Ok(None);
+        }
+        let header = self.hash_at(session.first_block)?.map(|hash| self.header(&hash));
+        Ok(header.transpose()?.flatten().and_then(|header| header.digest.next_session().ok()))
+    }
+
     /// The hash of the best chain's block at this height.
     pub fn hash_at(&self, number: BlockNumber) -> Result<Option<Hash>, ChainError> {
         let tree = self.tree.read();

@@ -96,7 +96,8 @@ fn write_whole(path: &Path, write: impl FnOnce(&File) -> anyhow::Result<()>) -> 
 }
 
 pub(crate) fn import(args: ImportArgs) -> anyhow::Result<()> {
-    let open = |path: &Path| File::open(path).with_context(|| format!("cannot read {}", path.display()));
+    let open =
+        |path: &Path| File::open(path).with_context(|| format!("cannot read {}", path.display()));
     let file = args.input.as_deref().map(open).transpose()?;
     let chain = args.database.open(false)?;
     let mut progress = Progress::new("Imported");

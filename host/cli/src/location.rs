@@ -1,6 +1,6 @@
 //! The flags that say which chain is meant, and where its files are.
 
-use anyhow::{Context, bail};
+use anyhow::{Context, bail, ensure};
 use mortise_service::{ChainSpec, Folder, Preset, Pruning};
 use std::path::{Path, PathBuf};
 
@@ -16,6 +16,9 @@ pub(crate) struct ChainChoice {
     /// Start a `dev` or `local` chain from this runtime blob instead of the built-in one.
     #[arg(long, value_name = "FILE")]
     runtime: Option<PathBuf>,
+    /// The blocks in each session of a `dev` or `local` chain.
+    #[arg(long, value_name = "N")]
+    session_blocks: Option<u32>,
 }
 
 impl ChainChoice {
@@ -23,11 +26,15 @@ impl ChainChoice {
         let Some(chain) = self.chain.as_deref().or(self.dev.then_some("dev")) else {
             bail!("say which chain: --dev, --chain local, or --chain with a chain spec's path");
         };
-        match (Preset::named(chain), self.runtime.as_deref()) {
-            (Some(preset), code) => Ok(preset.spec(code.map(ChainSpec::read_code).transpose()?)),
-            (None, None) => Ok(ChainSpec::read(Path::new(chain))?),
-            (None, Some(_)) => bail!("a chain spec names its own runtime: leave --runtime out"),
-        }
+        let Some(preset) = Preset::named(chain) else {
+            let only_for_presets = self.runtime.is_some() || self.session_blocks.is_some();
+            ensure!(!only_for_presets, "a chain spec has its own --runtime and --session-blocks");
+            return Ok(ChainSpec::read(Path::new(chain))?);
+        };
+        let code = self.runtime.as_deref().map(ChainSpec::read_code).transpose()?;
+        let mut participants = preset.participants();
+        participants.session_blocks = self.session_blocks;
+        Ok(preset.spec_with(code, participants))
     }
 }
 

@@ -59,3 +59,12 @@ fn signature(item: &Item) -> String {
         Some(ty) => format!("{}[{}]: {ty}", item.name, list(|key| key.ty.clone())),
     }
 }
+
+/// An error and its causes on one line, less any cause that the text so far has already told.
+pub(crate) fn causes(error: &anyhow::Error) -> String {
+    error.chain().map(ToString::to_string).fold(String::new(), |told, cause| match told.as_str() {
+        "" => cause,
+        _ if told.contains(&cause) => told,
+        _ => format!("{told}: {cause}"),
+    })
+}

@@ -33,7 +33,8 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     // A test chain is purged in order to start again from genesis, which its record would forbid.
     let records = folder.signing_records();
     if spec.chain_type != ChainType::Live && records.exists() {
-        fs::remove_dir_all(&records).with_context(|| format!("cannot delete {}", records.display()))?;
+        fs::remove_dir_all(&records)
+            .with_context(|| format!("cannot delete {}", records.display()))?;
     }
     println!("Deleted {}", database.display());
     Ok(())

@@ -27,6 +27,16 @@ impl Folder {
         self.0.join("signed")
     }
 
+    /// The consensus units that those keys have signed, which must outlive the database too.
+    pub fn consensus_backups(&self) -> PathBuf {
+        self.signing_records().join("units")
+    }
+
+    /// The key that is the node's identity on the network.
+    pub fn node_key(&self) -> PathBuf {
+        self.0.join("network").join("secret_ed25519")
+    }
+
     /// Compiled runtimes, which are made again if deleted.
     pub fn compiled_runtimes(&self) -> PathBuf {
         self.0.join("compiled")

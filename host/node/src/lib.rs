@@ -1,15 +1,22 @@
 //! A Mortise node as a library: chain specs, the folder that a node keeps, and its running services.
 
 pub mod archive;
+mod committee;
+mod config;
+mod error;
 mod folder;
+mod metrics;
 mod node;
+mod overview;
 mod preset;
 mod spec;
 mod status;
 
+pub use config::{Config, NetworkConfig, SyncMode};
+pub use error::Error;
 pub use folder::Folder;
-pub use node::{Config, Error, Node, open_chain};
-pub use preset::{DevAccount, Preset, REFERENCE_RUNTIME};
+pub use node::{Node, open_chain};
+pub use preset::{DevAccount, Preset, REFERENCE_RUNTIME, dev_validator};
 pub use spec::{ChainSpec, ChainType, SpecError};
 
 pub use mortise_executor::THREAD_STACK_BYTES;

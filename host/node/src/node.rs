@@ -1,57 +1,24 @@
 //! Starting and stopping a node's services. The first of them to fail stops the node.
 
-use crate::{ChainSpec, DevAccount, Folder, SpecError, status};
+use crate::{
+    ChainSpec, Config, Error, Folder, NetworkConfig, committee, metrics, overview::Overview, status,
+};
 use mortise_authoring::Author;
 use mortise_chain::{Chain, ChainError};
 use mortise_driver::Clock;
 use mortise_executor::Executor;
-use mortise_finality::Solo;
+use mortise_finality::{Finality, Solo};
+use mortise_gossip::Gossip;
 use mortise_keystore::{KeyType, Keystore};
+use mortise_link::Inboxes;
+use mortise_network::Network;
+use mortise_network::NodeKey;
 use mortise_pool::Pool;
-use mortise_signer::{RecordError, Signer};
+use mortise_rpc::{PeeringSource, Server};
+use mortise_signer::Signer;
 use mortise_state::{Pruning, Store};
 use std::{net::SocketAddr, sync::Arc};
 use tokio::task::JoinSet;
-
-/// How to run a node.
-pub struct Config {
-    /// The chain.
-    pub spec: ChainSpec,
-    /// Where its files are.
-    pub folder: Folder,
-    /// The node's name, for people.
-    pub name: String,
-    /// Whether to author and finalize with the keys in the keystore.
-    pub validator: bool,
-    /// A dev account whose keys to use besides.
-    pub dev_account: Option<DevAccount>,
-    /// How many states to keep, if not as many as the database kept before.
-    pub pruning: Option<Pruning>,
-    /// The RPC server.
-    pub rpc: mortise_rpc::Config,
-}
-
-/// Why a node did not start, or stopped.
-#[derive(Debug, thiserror::Error)]
-#[allow(missing_docs)]
-pub enum Error {
-    #[error(transparent)]
-    Spec(#[from] SpecError),
-    #[error(transparent)]
-    Chain(#[from] ChainError),
-    #[error(transparent)]
-    Keystore(#[from] mortise_keystore::Error),
-    #[error(transparent)]
-    SigningRecord(#[from] RecordError),
-    #[error(transparent)]
-    Rpc(#[from] mortise_rpc::StartError),
-    #[error("authoring stopped: {0}")]
-    Authoring(#[from] mortise_authoring::Error),
-    #[error("finality stopped: {0}")]
-    Finality(#[from] mortise_finality::Error),
-    #[error("a service stopped unexpectedly: {0}")]
-    Stopped(String),
-}
 
 /// Opens a chain's database, making its genesis if there is none yet.
 pub fn open_chain(
@@ -69,30 +36,53 @@ pub fn open_chain(
 /// A running node.
 pub struct Node {
     chain: Arc<Chain>,
-    rpc: mortise_rpc::Server,
-    services: JoinSet<Error>,
+    rpc: Server,
+    _monitoring: Option<Server>,
+    services: Services,
 }
 
 impl Node {
-    /// Starts every service. This blocks while the database opens, and it and the runtime's other
-    /// threads need [`crate::THREAD_STACK_BYTES`] of stack.
+    /// Starts every service, after any warp sync. This blocks while the database opens, and it and
+    /// the runtime's other threads need [`crate::THREAD_STACK_BYTES`] of stack.
     pub async fn start(config: Config) -> Result<Self, Error> {
+        let started_millis = Clock::System.now_millis();
         let chain = Arc::new(open_chain(&config.spec, &config.folder, config.pruning)?);
         let (best, finalized) = (chain.best(), chain.finalized());
         let runtime = chain.runtime_version(&best.hash)?;
         tracing::info!("Genesis {}", chain.genesis_hash());
         tracing::info!("Runtime {:?}, version {}", runtime.spec_name, runtime.spec_version);
         tracing::info!("Best {best}, finalized {finalized}");
-
         let signer = config.validator.then(|| open_signer(&chain, &config)).transpose()?;
-        let solo = signer.clone().map(|signer| Solo { chain: chain.clone(), signer });
-        solo.as_ref().map(Solo::catch_up).transpose()?;
+
+        let Config { spec, folder, name, network, rpc, prometheus, .. } = config;
+        let mut services = Services::default();
+        let network = network_config(network, &spec, &folder, &chain, signer.clone())?;
+        let (network, inboxes, driver) = Network::start(network).await?;
+        services.spawn(driver);
+        network.addresses().iter().for_each(|address| tracing::info!("Listening on {address}"));
+
+        let node = Arc::new(Overview {
+            name: name.clone(),
+            chain_id: spec.id,
+            chain_type: spec.chain_type,
+            started_millis,
+            starting_block: best.number,
+            chain: chain.clone(),
+            network,
+            signer,
+            following: Default::default(),
+            transactions: Default::default(),
+        });
+        let monitoring = match prometheus {
+            Some(address) => Some(monitor(address, &node).await?),
+            None => None,
+        };
 
         let pool = Pool::new(chain.clone(), Default::default());
-        let Config { spec, name, rpc, .. } = config;
         let served = mortise_rpc::Node {
             chain: chain.clone(),
             pool: pool.clone(),
+            peering: peering(&node),
             name,
             version: env!("CARGO_PKG_VERSION").into(),
             chain_name: spec.name,
@@ -100,21 +90,8 @@ impl Node {
             properties: spec.properties,
         };
         let rpc = mortise_rpc::start(rpc, served).await?;
-
-        let mut services = JoinSet::new();
-        if let Some((signer, solo)) = signer.zip(solo) {
-            let author =
-                Author { chain: chain.clone(), pool: pool.clone(), signer, clock: Clock::System };
-            services.spawn(async { author.run().await.into() });
-            services.spawn(async { solo.run().await.into() });
-        }
-        let status = status::report(chain.clone(), pool.clone());
-        services.spawn(async { status.await.into() });
-        services.spawn(async move {
-            pool.run().await;
-            Error::Stopped("the pool".into())
-        });
-        Ok(Self { chain, rpc, services })
+        services.follow(&node, pool, inboxes, &folder);
+        Ok(Self { chain, rpc, _monitoring: monitoring, services })
     }
 
     /// Where the RPC server listens.
@@ -126,14 +103,101 @@ impl Node {
     pub async fn run_until(mut self, stop: impl Future<Output = ()>) -> Result<(), Error> {
         let outcome = tokio::select! {
             () = stop => Ok(()),
-            Some(ended) = self.services.join_next() => {
-                Err(ended.unwrap_or_else(|panic| Error::Stopped(panic.to_string())))
-            }
+            error = self.services.failure() => Err(error),
         };
-        self.services.shutdown().await;
+        self.services.0.shutdown().await;
         self.rpc.stop().await;
         outcome.and(self.chain.sync().map_err(Error::from))
     }
+}
+
+/// Tasks that end only by failing.
+#[derive(Default)]
+struct Services(JoinSet<Error>);
+
+impl Services {
+    fn spawn(&mut self, service: impl Future<Output: Into<Error>> + Send + 'static) {
+        self.0.spawn(async { service.await.into() });
+    }
+
+    fn spawn_endless(&mut self, name: &'static str, service: impl Future + Send + 'static) {
+        self.spawn(async move {
+            service.await;
+            Error::Stopped(name.into())
+        });
+    }
+
+    async fn failure(&mut self) -> Error {
+        let ended = self.0.join_next().await.expect("the network's driver is always there");
+        ended.unwrap_or_else(|panic| Error::Stopped(panic.to_string()))
+    }
+
+    /// Starts all that follows the chain and, on a validator, extends it.
+    fn follow(&mut self, node: &Arc<Overview>, pool: Arc<Pool>, inboxes: Inboxes, folder: &Folder) {
+        let Inboxes { announcements, transactions, consensus, urgent, bulk, .. } = inboxes;
+        let (chain, link, clock) = (node.chain.clone(), node.network.clone(), Clock::System);
+        let sync = mortise_sync::Sync {
+            chain: chain.clone(),
+            link: link.clone(),
+            clock,
+            announcements,
+            urgent,
+            bulk,
+        };
+        let (sync, syncing) = sync.start();
+        self.spawn(syncing);
+        node.following.get_or_init(|| (sync.clone(), pool.clone()));
+        self.spawn(status::report(node.clone()));
+
+        self.spawn_endless("the pool", pool.clone().run());
+        let gossip =
+            Gossip { pool: pool.clone(), link: link.clone(), authors: node.signer.is_some() };
+        self.spawn_endless("transaction gossip", gossip.run(transactions));
+
+        let Some(signer) = node.signer.clone() else {
+            return self.spawn(committee::follow(chain, link));
+        };
+        self.spawn(Author { chain: chain.clone(), pool, signer: signer.clone(), clock }.run());
+        let fetch = Arc::new(move |block, from| sync.fetch(block, from));
+        let backups = folder.consensus_backups();
+        self.spawn(Finality { chain, signer, link, inbox: consensus, fetch, backups }.run());
+    }
+}
+
+fn peering(node: &Arc<Overview>) -> PeeringSource {
+    let node = node.clone();
+    Arc::new(move || node.peering())
+}
+
+async fn monitor(address: SocketAddr, node: &Arc<Overview>) -> Result<Server, Error> {
+    let (peering, node) = (peering(node), node.clone());
+    let metrics = Arc::new(move || metrics::render(&node));
+    let server = mortise_rpc::start_monitoring(address, peering, metrics).await?;
+    tracing::info!("Prometheus at http://{}/metrics", server.local_addr());
+    Ok(server)
+}
+
+fn network_config(
+    chosen: NetworkConfig,
+    spec: &ChainSpec,
+    folder: &Folder,
+    chain: &Chain,
+    signer: Option<Arc<Signer>>,
+) -> Result<mortise_network::Config, Error> {
+    let stored_key = || NodeKey::load_or_create(&folder.node_key());
+    Ok(mortise_network::Config {
+        genesis: chain.genesis_hash(),
+        node_key: chosen.node_key.map_or_else(stored_key, Ok)?,
+        listen: chosen.listen,
+        public_addresses: chosen.public_addresses,
+        bootnodes: [chosen.bootnodes, spec.boot_nodes.clone()].concat(),
+        reserved: chosen.reserved,
+        reserved_only: chosen.reserved_only,
+        mdns: chosen.mdns,
+        in_peers: chosen.in_peers,
+        out_peers: chosen.out_peers,
+        signer,
+    })
 }
 
 fn open_signer(chain: &Arc<Chain>, config: &Config) -> Result<Arc<Signer>, Error> {
@@ -150,5 +214,8 @@ fn open_signer(chain: &Arc<Chain>, config: &Config) -> Result<Arc<Signer>, Error
              add them with `mortise key insert`"
         );
     }
-    Ok(Arc::new(signer))
+    let signer = Arc::new(signer);
+    // A sole validator that has lost blocks it signed must stop before it authors in their place.
+    Solo { chain: chain.clone(), signer: signer.clone() }.catch_up()?;
+    Ok(signer)
 }

@@ -35,19 +35,20 @@ impl DevAccount {
         account(Scheme::Sr25519, &self.uri())
     }
 
-    /// Its keys as a validator.
-    pub fn session_keys(self) -> SessionKeys {
-        let bls = bls::Secret::from_uri(&self.uri()).expect("a dev URI is valid");
-        let seal = account(Scheme::Ed25519, &self.uri()).0;
-        SessionKeys { seal, bls: bls.public(), proof: bls.prove_possession() }
-    }
-
     /// Its account under each scheme, and its stash.
     fn accounts(self) -> [AccountId; 4] {
         let uri = self.uri();
         let stash = account(Scheme::Sr25519, &format!("{uri}//stash"));
         [self.account(), stash, account(Scheme::Ed25519, &uri), account(Scheme::Ecdsa, &uri)]
     }
+}
+
+/// The sr25519 account and the session keys of a test validator. Panics unless `uri` is valid.
+pub fn dev_validator(uri: &str) -> (AccountId, SessionKeys) {
+    let bls = bls::Secret::from_uri(uri).expect("a dev URI is valid");
+    let seal = account(Scheme::Ed25519, uri).0;
+    let keys = SessionKeys { seal, bls: bls.public(), proof: bls.prove_possession() };
+    (account(Scheme::Sr25519, uri), keys)
 }
 
 fn account(scheme: Scheme, uri: &str) -> AccountId {
@@ -75,6 +76,12 @@ impl Preset {
 
     /// Its chain spec, starting from `code` or else from the reference runtime.
     pub fn spec(self, code: Option<Vec<u8>>) -> ChainSpec {
+        self.spec_with(code, self.participants())
+    }
+
+    /// Its chain spec, with other participants.
+    pub fn spec_with(self, code: Option<Vec<u8>>, participants: mortise_api::Preset) -> ChainSpec {
+        let follows_release = code.is_none() && participants == self.participants();
         let (name, id, chain_type) = match self {
             Self::Dev => ("Development", "dev", ChainType::Development),
             Self::Local => ("Local Testnet", "local_testnet", ChainType::Local),
@@ -88,8 +95,9 @@ impl Preset {
             name: name.into(),
             id: id.into(),
             chain_type,
+            boot_nodes: Vec::new(),
             properties: properties.map(|(name, value)| (name.into(), value)).into_iter().collect(),
-            start: Start::Preset { preset: self, code },
+            start: Start::Preset { participants, code, follows_release },
         }
     }
 
@@ -100,10 +108,7 @@ impl Preset {
             Self::Local => &DevAccount::ALL[..4],
         };
         mortise_api::Preset {
-            validators: validators
-                .iter()
-                .map(|each| (each.account(), each.session_keys()))
-                .collect(),
+            validators: validators.iter().map(|each| dev_validator(&each.uri())).collect(),
             funded: DevAccount::ALL.into_iter().flat_map(DevAccount::accounts).collect(),
             sudo: Some(DevAccount::Alice.account()),
             session_blocks: None,

@@ -1,29 +1,44 @@
 //! The line that tells an operator at a glance how the node is doing.
 
+use crate::overview::Overview;
 use mortise_chain::{Chain, ChainError};
-use mortise_pool::Pool;
+use mortise_driver::blocking;
 use mortise_primitives::{BlockNumber, DigestItem};
-use std::{ops::RangeInclusive, sync::Arc, time::Duration};
+use std::{
+    ops::RangeInclusive,
+    sync::{Arc, atomic::Ordering},
+    time::Duration,
+};
 use tokio::time::Instant;
 
 const PERIOD: Duration = Duration::from_secs(2);
 
 /// Logs a line every [`PERIOD`], until the chain cannot be read.
-pub(crate) async fn report(chain: Arc<Chain>, pool: Arc<Pool>) -> ChainError {
+pub(crate) async fn report(node: Arc<Overview>) -> ChainError {
+    let chain = &node.chain;
     let (mut seen, mut since) = (chain.best().number, Instant::now());
     loop {
         tokio::time::sleep(PERIOD).await;
         let (finalized, best, elapsed) = (chain.finalized(), chain.best(), since.elapsed());
         let (reader, new) = (chain.clone(), seen.saturating_add(1)..=best.number);
-        let transactions = match mortise_driver::blocking(move || survey(&reader, new)).await {
+        let transactions = match blocking(move || survey(&reader, new)).await {
             Ok(transactions) => transactions,
             Err(error) => return error,
         };
+        node.transactions.fetch_add(transactions as u64, Ordering::Relaxed);
+
         let rate = transactions as f64 / elapsed.as_secs_f64();
-        let waiting = pool.len();
-        tracing::info!(
-            "Best {best}, finalized {finalized}, 0 peers, {rate:.0} tx/s, {waiting} in the pool"
-        );
+        let peers = node.network.peers().len();
+        let heads = format!("best {best}, finalized {finalized}, {peers} peers, {rate:.0} tx/s");
+        let sync = node.sync();
+        if sync.syncing {
+            let (target, speed) = (sync.target, sync.blocks_per_second);
+            let left = sync.remaining.map(|left| format!(", {} s left", left.as_secs()));
+            let left = left.unwrap_or_default();
+            tracing::info!("Syncing to #{target} at {speed:.0} blocks/s{left}: {heads}");
+        } else {
+            tracing::info!("Running: {heads}, {} in the pool", node.waiting_transactions());
+        }
         (seen, since) = (best.number, since + elapsed);
     }
 }

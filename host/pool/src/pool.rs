@@ -10,7 +10,7 @@ use mortise_api::TransactionSource;
 use mortise_chain::Chain;
 use mortise_primitives::{Block, BlockId, BlockNumber, Extrinsic, Hash};
 use parking_lot::Mutex;
-use tokio::sync::{Notify, broadcast::error::RecvError};
+use tokio::sync::{Notify, broadcast, broadcast::error::RecvError};
 
 use crate::ledger::Ledger;
 use crate::queue::{Limits, Order, Tag};
@@ -22,6 +22,7 @@ use crate::{PoolError, Status, Watcher};
 /// this; with more, the pool's own transactions are validated again in the background instead.
 pub(crate) const MAX_STRANGERS: usize = 128;
 const CHECKS_PER_BATCH: usize = 64;
+const NEWLY_READY_BACKLOG: usize = 1 << 14;
 
 /// The transactions that wait for a block. All methods but [`Pool::run`] block.
 pub struct Pool {
@@ -31,6 +32,7 @@ pub struct Pool {
     /// The spec version at the tracker's head. Held while the head moves, and taken before `state`.
     following: Mutex<Option<u32>>,
     checks_due: Notify,
+    newly_ready: broadcast::Sender<Hash>,
 }
 
 impl Pool {
@@ -45,6 +47,7 @@ impl Pool {
             state: Mutex::new((Tracker::new(ledger.finalized(), limits), Watchers::default())),
             following: Mutex::new(None),
             checks_due: Notify::new(),
+            newly_ready: broadcast::Sender::new(NEWLY_READY_BACKLOG),
             ledger,
         })
     }
@@ -95,6 +98,24 @@ impl Pool {
                 }
             }
         })
+    }
+
+    /// The hash of each transaction that becomes ready from now on.
+    pub fn newly_ready(&self) -> broadcast::Receiver<Hash> {
+        self.newly_ready.subscribe()
+    }
+
+    /// The first `limit` ready transactions, in the order that an author takes them.
+    pub fn best_hashes(&self, limit: usize) -> Vec<Hash> {
+        let (queue, mut order) = (&self.state.lock().0.queue, Order::default());
+        std::iter::from_fn(|| order.next(queue)).take(limit).map(|(hash, _)| hash).collect()
+    }
+
+    /// A transaction, if it is ready and the runtime lets peers be told of it.
+    pub fn to_propagate(&self, hash: &Hash) -> Option<Arc<Extrinsic>> {
+        let queue = &self.state.lock().0.queue;
+        let held = queue.get(hash).filter(|held| held.propagate && queue.is_ready(hash))?;
+        Some(held.extrinsic.clone())
     }
 
     /// Removes transactions that an author's runtime refused for good. One that was only early, or
@@ -156,7 +177,13 @@ impl Pool {
     fn update<T>(&self, change: impl FnOnce(&mut Tracker, &mut Watchers) -> T) -> T {
         let (tracker, watchers) = &mut *self.state.lock();
         let output = change(tracker, watchers);
-        tracker.queue.statuses.drain(..).for_each(|(hash, status)| watchers.tell(hash, status));
+        for (hash, status) in tracker.queue.statuses.drain(..) {
+            if status == Status::Ready {
+                // A pool without gossip has no listener.
+                let _ = self.newly_ready.send(hash);
+            }
+            watchers.tell(hash, status);
+        }
         if tracker.has_checks_due() {
             self.checks_due.notify_one();
         }

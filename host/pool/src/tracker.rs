@@ -313,7 +313,7 @@ impl Tracker {
         &self,
         view: View,
         Candidate { hash, extrinsic, .. }: Candidate,
-        ValidTransaction { priority, mut requires, provides, longevity, .. }: ValidTransaction,
+        ValidTransaction { priority, mut requires, provides, longevity, propagate }: ValidTransaction,
     ) -> Result<Transaction, PoolError> {
         if provides.is_empty() {
             return Err(PoolError::NoTags);
@@ -337,6 +337,7 @@ impl Tracker {
             last_block: u64::from(view.block.number).saturating_add(longevity),
             checked: if too_old { 0 } else { view.serial },
             entered: self.view.serial,
+            propagate,
         })
     }
 }

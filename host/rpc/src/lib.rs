@@ -9,7 +9,9 @@ mod feed;
 mod json;
 mod limits;
 mod methods;
+mod monitoring;
 mod namespaces;
+mod peering;
 mod server;
 mod socket;
 
@@ -18,6 +20,8 @@ use std::{net::SocketAddr, sync::Arc};
 use mortise_chain::Chain;
 use mortise_pool::Pool;
 
+pub use monitoring::start_monitoring;
+pub use peering::{PeerSummary, Peering, PeeringSource};
 pub use server::{Server, StartError, start};
 
 /// Where to listen, and whom to serve.
@@ -38,6 +42,8 @@ pub struct Node {
     pub chain: Arc<Chain>,
     /// Where transactions go.
     pub pool: Arc<Pool>,
+    /// How the node stands with its network.
+    pub peering: PeeringSource,
     /// The answer to `system_name`.
     pub name: String,
     /// The answer to `system_version`.

@@ -7,23 +7,28 @@ use jsonrpsee::server::{
     BatchRequestConfig, HttpBody, HttpResponse, PingConfig, RandomStringIdProvider, ServerConfig,
     ServerHandle, StopHandle, serve_with_graceful_shutdown, stop_channel,
 };
-use tokio::{net::TcpListener, sync::Semaphore, time};
+use tokio::{
+    net::{TcpListener, TcpStream},
+    sync::Semaphore,
+    time,
+};
 use tower::{ServiceBuilder, ServiceExt};
 
 use crate::socket::{Patience, Socket};
-use crate::{Config, Node, access, limits, methods};
+use crate::{Config, Node, access, limits, methods, monitoring};
 
 /// How long calls in progress get to finish when the server stops.
 const STOP_GRACE: Duration = Duration::from_secs(2);
 /// The pause after a failed accept, which a lack of file descriptors would repeat at once.
 const ACCEPT_RETRY: Duration = Duration::from_millis(100);
 
-/// The server could not listen.
+/// A server could not listen.
 #[derive(Debug, thiserror::Error)]
-#[error("cannot serve RPC on {address} ({cause}); choose another port with --rpc-port")]
+#[error("cannot listen on {address} ({cause}); choose another port with {flag}")]
 pub struct StartError {
     address: SocketAddr,
     cause: io::Error,
+    flag: &'static str,
 }
 
 /// A running server. It stops when this is dropped.
@@ -49,25 +54,53 @@ impl Server {
 /// Starts serving `node`. Runtime calls run on this tokio runtime's blocking threads, which need
 /// as much stack as [`mortise_chain::Chain`] asks for.
 pub async fn start(config: Config, node: Node) -> Result<Server, StartError> {
-    let failed = |cause| StartError { address: config.address, cause };
-    let listener = TcpListener::bind(config.address).await.map_err(failed)?;
+    let (peering, origins) = (node.peering.clone(), config.cors.map(Arc::<[String]>::from));
+    let methods = methods::all(node, config.unsafe_methods);
+    let builder = jsonrpsee::server::Server::builder()
+        .set_config(server_config())
+        .set_http_middleware(ServiceBuilder::new().layer(access::cors()))
+        .to_service_builder();
+    serve(config.address, "--rpc-port", move |socket, stop| {
+        let rpc = builder.clone().build(methods.clone(), stop.clone());
+        let (peering, origins) = (peering.clone(), origins.clone());
+        let service = tower::service_fn(move |request: Request<_>| {
+            // Probes come before the check of the host, since they name the node by any address.
+            let early = monitoring::probe(&request, &peering).or_else(|| {
+                let reason = access::refusal(origins.as_ref()?, &request)?;
+                Some(plain(StatusCode::FORBIDDEN, reason))
+            });
+            let answer = rpc.clone().oneshot(request.map(HttpBody::new));
+            async move {
+                match early {
+                    Some(response) => Ok(response),
+                    None => answer.await,
+                }
+            }
+        });
+        tokio::spawn(serve_with_graceful_shutdown(socket, service, stop.shutdown()));
+    })
+    .await
+}
+
+/// Listens on `address`, which `flag` sets, and hands each connection to `spawn`.
+pub(crate) async fn serve(
+    address: SocketAddr,
+    flag: &'static str,
+    spawn: impl Fn(Socket<TcpStream>, StopHandle) + Send + 'static,
+) -> Result<Server, StartError> {
+    let failed = |cause| StartError { address, cause, flag };
+    let listener = TcpListener::bind(address).await.map_err(failed)?;
     let address = listener.local_addr().map_err(failed)?;
     let (stop, handle) = stop_channel();
-    let methods = methods::all(node, config.unsafe_methods);
-    tokio::spawn(listen(listener, methods, config.cors.map(Arc::from), stop));
+    tokio::spawn(listen(listener, stop, spawn));
     Ok(Server { address, handle })
 }
 
 async fn listen(
     listener: TcpListener,
-    methods: jsonrpsee::Methods,
-    origins: Option<Arc<[String]>>,
     stop: StopHandle,
+    spawn: impl Fn(Socket<TcpStream>, StopHandle),
 ) {
-    let builder = jsonrpsee::server::Server::builder()
-        .set_config(server_config())
-        .set_http_middleware(ServiceBuilder::new().layer(access::cors()))
-        .to_service_builder();
     let slots = Arc::new(Semaphore::new(limits::SOCKETS));
     loop {
         let accepted = tokio::select! {
@@ -77,28 +110,14 @@ async fn listen(
         let stream = match accepted.and_then(|(it, _)| it.set_nodelay(true).map(|()| it)) {
             Ok(stream) => stream,
             Err(error) => {
-                tracing::debug!("could not accept an RPC connection: {error}");
+                tracing::debug!("could not accept a connection: {error}");
                 time::sleep(ACCEPT_RETRY).await;
                 continue;
             }
         };
         let Ok(slot) = slots.clone().try_acquire_owned() else { continue };
         let patience = Patience { stall: limits::STALL, silence: limits::SILENCE };
-
-        let (rpc, origins) =
-            (builder.clone().build(methods.clone(), stop.clone()), origins.clone());
-        let service = tower::service_fn(move |request: Request<_>| {
-            let refusal = origins.as_ref().and_then(|origins| access::refusal(origins, &request));
-            let answer = rpc.clone().oneshot(request.map(HttpBody::new));
-            async move {
-                match refusal {
-                    Some(reason) => Ok(forbidden(reason)),
-                    None => answer.await,
-                }
-            }
-        });
-        let socket = Socket::new(stream, patience, slot);
-        tokio::spawn(serve_with_graceful_shutdown(socket, service, stop.clone().shutdown()));
+        spawn(Socket::new(stream, patience, slot), stop.clone());
     }
 }
 
@@ -117,8 +136,8 @@ fn server_config() -> ServerConfig {
         .build()
 }
 
-fn forbidden(reason: &'static str) -> HttpResponse {
-    let mut response = HttpResponse::new(HttpBody::from(reason));
-    *response.status_mut() = StatusCode::FORBIDDEN;
+pub(crate) fn plain(status: StatusCode, body: impl Into<HttpBody>) -> HttpResponse {
+    let mut response = HttpResponse::new(body.into());
+    *response.status_mut() = status;
     response
 }

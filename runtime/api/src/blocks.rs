@@ -24,7 +24,7 @@ call!(InherentExtrinsics, "BlockBuilder_inherent_extrinsics" -> Vec<Extrinsic>);
 /// the extrinsics of a block are split into calls makes no difference.
 #[derive(Encode, Decode)]
 pub struct ApplyExtrinsics(pub Vec<Extrinsic>);
-call!(ApplyExtrinsics, "Blocks_apply_extrinsics" -> Vec<Result<Applied, Refusal>>);
+call!(ApplyExtrinsics, "BlockBuilder_apply_extrinsics" -> Vec<Result<Applied, Refusal>>);
 
 /// Ends the block and answers its unsealed header. The call fails if an inherent is missing.
 #[derive(Encode, Decode)]

@@ -21,17 +21,16 @@ impl Api {
     pub const CORE: Self = Self::new("Core", 0xdf6acb689907609b, 4);
     /// `metadata`, `metadata_versions`, `metadata_at_version`.
     pub const METADATA: Self = Self::new("Metadata", 0x37e397fc7c91f5e4, 2);
-    /// `apply_extrinsic`, `finalize_block`, `inherent_extrinsics`.
+    /// `apply_extrinsic`, `apply_extrinsics`, `finalize_block`, `inherent_extrinsics`.
     pub const BLOCK_BUILDER: Self = Self::new("BlockBuilder", 0x40fe3ad401f8959a, 6);
-    /// `apply_extrinsics`.
-    pub const BLOCKS: Self = Self::new("Blocks", 0x7ef7280da400a61c, 1);
     /// `validate_transaction`.
     pub const TRANSACTION_QUEUE: Self = Self::new("TaggedTransactionQueue", 0xd2bc9897eed08f15, 3);
     /// `account_nonce`.
     pub const ACCOUNT_NONCE: Self = Self::new("AccountNonceApi", 0xbc9d89904f5b923f, 1);
     /// `query_info`, `query_fee_details`, `query_weight_to_fee`, `query_length_to_fee`.
     pub const TRANSACTION_PAYMENT: Self = Self::new("TransactionPaymentApi", 0x37c8bb1350a9a2a8, 4);
-    /// `type`, `preset`, `build`.
+    /// `type`, `preset`, `build`. A version does not list it: a running chain has no use for it, and
+    /// clients warn of every listed API that they do not know.
     pub const GENESIS: Self = Self::new("Genesis", 0x7680b371fe449e5b, 1);
 
     /// What a runtime must have for a node to build blocks with it, and for clients to replace it.
@@ -39,7 +38,6 @@ impl Api {
         Self::CORE,
         Self::METADATA,
         Self::BLOCK_BUILDER,
-        Self::BLOCKS,
         Self::TRANSACTION_QUEUE,
         Self::ACCOUNT_NONCE,
     ];

@@ -26,7 +26,8 @@ fn session(size: usize) -> Session {
 }
 
 fn sum(signers: &[usize], commitment: &Commitment) -> [u8; 96] {
-    let shares: Vec<_> = signers.iter().map(|&index| secret(index).sign(&commitment.message())).collect();
+    let shares: Vec<_> =
+        signers.iter().map(|&index| secret(index).sign(&commitment.message())).collect();
     bls::aggregate(&shares).unwrap()
 }
 
@@ -76,14 +77,16 @@ fn the_signature_binds_every_field() {
         Commitment { next_session: other, ..COMMITMENT },
     ];
     for signed in changed {
-        let justification = Justification::aggregate(&session(4), &[0, 1, 2], sum(&[0, 1, 2], &signed));
+        let justification =
+            Justification::aggregate(&session(4), &[0, 1, 2], sum(&[0, 1, 2], &signed));
         assert_eq!(justification.verify(&COMMITMENT, &session(4)), Err(Error::BadSignature));
     }
 }
 
 #[test]
 fn the_encodings_are_as_documented() {
-    let first_word = hex::encode("mortise-commit:") + "01" + "0000000000000007" + "0000000000000102";
+    let first_word =
+        hex::encode("mortise-commit:") + "01" + "0000000000000007" + "0000000000000102";
     let hashes = ["aa", "bb", "cc", "dd"].map(|byte| byte.repeat(32)).concat();
     assert_eq!(hex::encode(COMMITMENT.message()), first_word + &hashes);
     let justification = Justification::aggregate(&session(10), &[0, 3, 9], [0xee; 96]);
@@ -110,6 +113,7 @@ fn a_session_that_no_chain_could_run_is_named() {
 
 #[test]
 fn validators_take_slots_in_turn() {
-    let authors = [0, 250, 500, 750, 751].map(|start_millis| session(3).author(Slot { start_millis }));
+    let authors =
+        [0, 250, 500, 750, 751].map(|start_millis| session(3).author(Slot { start_millis }));
     assert_eq!(authors, [Some(0), Some(1), Some(2), Some(0), None]);
 }

@@ -23,6 +23,8 @@ struct Fields {
     id: String,
     chain_type: ChainType,
     #[serde(default)]
+    boot_nodes: Vec<String>,
+    #[serde(default)]
     properties: Map<String, Value>,
     genesis: GenesisFields,
 }
@@ -57,7 +59,8 @@ impl ChainSpec {
             return Err(invalid("format", format!("is {format}, and this release reads {FORMAT}")));
         }
         text::refuse_repeated_keys(&json)?;
-        let Fields { name, id, chain_type, properties, genesis, .. } = serde_json::from_str(&json)?;
+        let Fields { name, id, chain_type, boot_nodes, properties, genesis, .. } =
+            serde_json::from_str(&json)?;
         let is_plain = |each: char| each.is_ascii_alphanumeric() || "-_".contains(each);
         if !(1..=64).contains(&id.len()) || !id.chars().all(is_plain) {
             return Err(invalid("id", "names a folder: use 1 to 64 letters, digits, - and _"));
@@ -66,7 +69,13 @@ impl ChainSpec {
             return Err(invalid("name", "has a control character"));
         }
         let start = genesis.start(path.parent().unwrap_or(path))?;
-        Ok(Self { name, id, chain_type, properties, start })
+        let address = |text: String| {
+            text.parse().map_err(|_| {
+                invalid("bootNodes", format!("has {text:?}, which is no multiaddress"))
+            })
+        };
+        let boot_nodes = boot_nodes.into_iter().map(address).collect::<Result<_, _>>()?;
+        Ok(Self { name, id, chain_type, boot_nodes, properties, start })
     }
 
     /// Reads a runtime's blob, refusing a file that could not be one for its size.
@@ -81,6 +90,7 @@ pub(super) fn write(spec: &ChainSpec, genesis: GenesisFields) -> serde_json::Res
         name: spec.name.clone(),
         id: spec.id.clone(),
         chain_type: spec.chain_type,
+        boot_nodes: spec.boot_nodes.iter().map(ToString::to_string).collect(),
         properties: spec.properties.clone(),
         genesis,
     })

@@ -3,10 +3,11 @@
 mod file;
 mod text;
 
-use crate::{Preset, REFERENCE_RUNTIME};
-use mortise_api::{GenesisPreset, GenesisType};
+use crate::REFERENCE_RUNTIME;
+use mortise_api::{GenesisPreset, GenesisType, Preset};
 use mortise_chain::{ChainError, Genesis, GenesisRuntime};
 use mortise_executor::Executor;
+use mortise_network::Multiaddr;
 use mortise_primitives::Digest;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -21,6 +22,8 @@ pub struct ChainSpec {
     pub id: String,
     /// Whether the chain is for real.
     pub chain_type: ChainType,
+    /// Nodes to find the others through.
+    pub boot_nodes: Vec<Multiaddr>,
     /// What wallets are told, such as the token's symbol.
     pub properties: Map<String, Value>,
     pub(crate) start: Start,
@@ -39,7 +42,7 @@ pub enum ChainType {
 
 #[derive(Clone)]
 pub(crate) enum Start {
-    Preset { preset: Preset, code: Option<Vec<u8>> },
+    Preset { participants: Preset, code: Option<Vec<u8>>, follows_release: bool },
     Settings { code: Vec<u8>, settings: Value },
     Raw { storage: Vec<(Vec<u8>, Vec<u8>)>, digest: Digest },
 }
@@ -78,16 +81,16 @@ impl ChainSpec {
     /// Whether the genesis depends on this release's own runtime. A database made by another release
     /// then holds a different genesis, and is that preset's chain all the same.
     pub(crate) fn follows_release(&self) -> bool {
-        matches!(self.start, Start::Preset { code: None, .. })
+        matches!(self.start, Start::Preset { follows_release: true, .. })
     }
 
     /// The genesis, with its settings encoded for the runtime.
     pub fn genesis(&self, executor: &Executor) -> Result<Genesis, SpecError> {
         Ok(match &self.start {
-            Start::Preset { preset, code } => {
+            Start::Preset { participants, code, .. } => {
                 let code = code.as_deref().unwrap_or(REFERENCE_RUNTIME).to_vec();
                 let runtime = GenesisRuntime::load(executor, &code)?;
-                let settings = runtime.call(&GenesisPreset(preset.participants()))?;
+                let settings = runtime.call(&GenesisPreset(participants.clone()))?;
                 Genesis::Settings { code, settings }
             }
             Start::Settings { code, settings } => {

@@ -35,6 +35,8 @@ pub(crate) struct Transaction {
     pub(crate) checked: u64,
     /// The serial of the view in which it entered.
     pub(crate) entered: u64,
+    /// Whether peers may be told of it.
+    pub(crate) propagate: bool,
 }
 
 impl Transaction {

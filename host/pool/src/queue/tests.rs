@@ -16,6 +16,7 @@ fn queue(ready: usize, future: usize) -> Queue {
 fn sized(name: u32, priority: u64, requires: &str, provides: &str, bytes: usize) -> Transaction {
     let tags = |letters: &str| letters.bytes().map(|letter| vec![letter]).collect();
     Transaction {
+        propagate: true,
         hash: hash(name),
         extrinsic: Arc::new(Extrinsic(vec![0; bytes])),
         priority,

@@ -1,4 +1,4 @@
-//! `system_`: what the node and its chain are, an account's next nonce, and dry runs.
+//! `system_`: what the node, its chain and its peers are, an account's next nonce, and dry runs.
 
 use codec::Encode;
 use jsonrpsee::types::{ErrorObject, error::INVALID_PARAMS_CODE};
@@ -9,7 +9,7 @@ use serde_json::json;
 
 use crate::json::Hex;
 use crate::methods::{Args, Methods};
-use crate::{Node, error::Error};
+use crate::{Node, PeerSummary, Peering, error::Error};
 
 pub(super) fn register(methods: &mut Methods) {
     methods.safe(&["system_name"], |node, _| Ok(node.name.clone()));
@@ -17,9 +17,31 @@ pub(super) fn register(methods: &mut Methods) {
     methods.safe(&["system_chain"], |node, _| Ok(node.chain_name.clone()));
     methods.safe(&["system_chainType"], |node, _| Ok(node.chain_type.clone()));
     methods.safe(&["system_properties"], |node, _| Ok(node.properties.clone()));
-    // The node has no network, so it neither has peers nor misses them.
-    methods.safe(&["system_health"], |_, _| {
-        Ok(json!({ "peers": 0, "isSyncing": false, "shouldHavePeers": false }))
+    methods.safe(&["system_health"], |node, _| Ok((node.peering)().health()));
+    methods.safe(&["system_localPeerId"], |node, _| Ok((node.peering)().peer_id));
+    methods.safe(&["system_localListenAddresses"], |node, _| Ok((node.peering)().addresses));
+    methods.safe(&["system_nodeRoles"], |node, _| {
+        Ok([if (node.peering)().is_validator { "Authority" } else { "Full" }])
+    });
+    methods.safe(&["system_syncState"], |node, _| {
+        let (Peering { starting_block, highest_block, .. }, best) =
+            ((node.peering)(), node.chain.best());
+        Ok(json!({
+            "startingBlock": starting_block,
+            "currentBlock": best.number,
+            "highestBlock": highest_block.max(best.number),
+        }))
+    });
+    methods.restricted(&["system_peers"], |node, _| {
+        let describe = |peer: PeerSummary| {
+            json!({
+                "peerId": peer.peer_id,
+                "roles": if peer.is_validator { "AUTHORITY" } else { "FULL" },
+                "bestHash": Hex(peer.best.hash),
+                "bestNumber": peer.best.number,
+            })
+        };
+        Ok((node.peering)().peers.into_iter().map(describe).collect::<Vec<_>>())
     });
     methods.safe(&["system_accountNextIndex", "account_nextIndex"], next_nonce);
     methods.restricted(&["system_dryRun", "system_dryRunAt"], |node, args| {

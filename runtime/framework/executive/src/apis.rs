@@ -26,13 +26,14 @@ pub(crate) fn describe<R: Runtime>(version: Version) -> Vec<ApiDescription> {
 }
 
 pub(crate) fn runtime_version(version: Version, apis: &[ApiDescription]) -> RuntimeVersion {
+    let listed = apis.iter().map(|described| described.api).filter(|&api| api != Api::GENESIS);
     RuntimeVersion {
         spec_name: version.name.into(),
         impl_name: "mortise".into(),
         authoring_version: 1,
         spec_version: version.spec,
         impl_version: 1,
-        apis: apis.iter().map(|described| (described.api.id, described.api.version)).collect(),
+        apis: listed.map(|api| (api.id, api.version)).collect(),
         transaction_version: version.transaction,
         system_version: 1,
     }
@@ -73,8 +74,6 @@ fn serve_blocks<R: Runtime>(version: Version, apis: &mut Apis) {
     apis.method("inherent_extrinsics", &["inherent"], "Makes the block's inherents.", |(data,)| {
         block::inherents(R::rows(), &data)
     });
-
-    apis.api(Api::BLOCKS, "Builds or executes a block in batches.");
     apis.method(
         "apply_extrinsics",
         &["extrinsics"],

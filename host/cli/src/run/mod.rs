@@ -1,21 +1,17 @@
 //! Running a node.
 
+mod network;
+mod rpc;
+
 use crate::{
     location::{Location, PruningChoice},
     logging::Logging,
 };
-use mortise_service::{Config, DevAccount, Node};
-use std::net::{Ipv4Addr, SocketAddr};
+use mortise_service::{Config, DevAccount, Node, SyncMode};
+use network::NetworkArgs;
+use rpc::{PrometheusArgs, RpcArgs};
+use std::net::{Ipv4Addr, TcpListener};
 use tokio::signal::unix::{SignalKind, signal};
-
-/// The origins that may call a node unless --rpc-cors says otherwise.
-const LOCAL_ORIGINS: [&str; 5] = [
-    "http://localhost:*",
-    "http://127.0.0.1:*",
-    "https://localhost:*",
-    "https://127.0.0.1:*",
-    "https://polkadot.js.org",
-];
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -35,8 +31,18 @@ pub(crate) struct Args {
     account: DevAccountChoice,
     #[command(flatten)]
     pruning: PruningChoice,
+    /// How a new node gets the chain.
+    #[arg(long, value_enum, ignore_case = true, default_value_t = Sync::Full)]
+    sync: Sync,
+    /// Stop when standard input closes, so that the node cannot outlive the process that started it.
+    #[arg(long, hide = true)]
+    stop_with_stdin: bool,
+    #[command(flatten)]
+    network: NetworkArgs,
     #[command(flatten)]
     rpc: RpcArgs,
+    #[command(flatten)]
+    prometheus: PrometheusArgs,
     #[command(flatten)]
     logging: Logging,
 }
@@ -64,33 +70,17 @@ struct DevAccountChoice {
     ferdie: bool,
 }
 
-#[derive(clap::Args)]
-struct RpcArgs {
-    /// The port for JSON-RPC over HTTP and WebSocket. 0 takes a free one.
-    #[arg(long, value_name = "PORT", default_value_t = 9944)]
-    rpc_port: u16,
-    /// Serve RPC on every interface, not only on loopback.
-    #[arg(long, alias = "unsafe-rpc-external")]
-    rpc_external: bool,
-    /// The browser origins that may call the node, separated by commas, or `all`
-    /// [default: localhost and polkadot.js.org].
-    #[arg(long, value_name = "ORIGINS", value_delimiter = ',')]
-    rpc_cors: Vec<String>,
-    /// Which methods to serve. `auto` serves the unsafe ones only on loopback.
-    #[arg(long, value_enum, ignore_case = true, default_value_t = RpcMethods::Auto)]
-    rpc_methods: RpcMethods,
-}
-
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum RpcMethods {
-    Auto,
-    Safe,
-    Unsafe,
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Sync {
+    /// Execute every block.
+    Full,
+    /// Verify one justification a session, then download a recent state.
+    Warp,
 }
 
 pub(crate) async fn run(mut args: Args) -> anyhow::Result<()> {
     args.logging.start()?;
-    let stop = stop_signal()?;
+    let mut stop = std::pin::pin!(stop_signal(args.stop_with_stdin)?);
     let spec = args.location.choice.spec()?;
     let dev = args.location.choice.dev;
     let temporary = args.tmp || (dev && args.location.base_path.is_none());
@@ -107,9 +97,25 @@ pub(crate) async fn run(mut args: Args) -> anyhow::Result<()> {
     let role = if validator { "validator" } else { "full node" };
     tracing::info!("Mortise {}, {role} {name:?} on {}", env!("CARGO_PKG_VERSION"), spec.name);
     tracing::info!("Database at {}", folder.database().display());
-    let (pruning, rpc) = (args.pruning.state_pruning, args.rpc.config(dev));
-    let config = Config { spec, folder, name, validator, dev_account, pruning, rpc };
-    let node = Node::start(config).await?;
+    let config = Config {
+        spec,
+        folder,
+        name,
+        validator,
+        dev_account,
+        pruning: args.pruning.state_pruning,
+        sync: match args.sync {
+            Sync::Full => SyncMode::Full,
+            Sync::Warp => SyncMode::Warp,
+        },
+        network: args.network.config(dev)?,
+        rpc: args.rpc.config(dev),
+        prometheus: args.prometheus.address(),
+    };
+    let node = tokio::select! {
+        node = Node::start(config) => node?,
+        () = &mut stop => return Ok(()),
+    };
     tracing::info!("JSON-RPC at ws://{0} and http://{0}", node.rpc_address());
     node.run_until(stop).await?;
     tracing::info!("Stopped");
@@ -117,13 +123,20 @@ pub(crate) async fn run(mut args: Args) -> anyhow::Result<()> {
 }
 
 /// Listens from now on, so that a signal during start-up still ends in a clean stop.
-fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+fn stop_signal(with_stdin: bool) -> std::io::Result<impl Future<Output = ()>> {
     let mut interrupt = signal(SignalKind::interrupt())?;
     let mut terminate = signal(SignalKind::terminate())?;
+    let (close, closed) = tokio::sync::oneshot::channel();
+    if with_stdin {
+        std::thread::spawn(|| {
+            close.send(std::io::copy(&mut std::io::stdin(), &mut std::io::sink()))
+        });
+    }
     Ok(async move {
         tokio::select! {
             _ = interrupt.recv() => {}
             _ = terminate.recv() => {}
+            Ok(_) = closed => {}
         }
     })
 }
@@ -135,18 +148,7 @@ impl DevAccountChoice {
     }
 }
 
-impl RpcArgs {
-    fn config(self, dev: bool) -> mortise_rpc::Config {
-        let ip = if self.rpc_external { Ipv4Addr::UNSPECIFIED } else { Ipv4Addr::LOCALHOST };
-        let cors = if self.rpc_cors.is_empty() {
-            (!dev).then(|| LOCAL_ORIGINS.map(String::from).to_vec())
-        } else {
-            Some(self.rpc_cors).filter(|list| !list.iter().any(|each| each == "all" || each == "*"))
-        };
-        let unsafe_methods = match self.rpc_methods {
-            RpcMethods::Auto => !self.rpc_external,
-            chosen => chosen == RpcMethods::Unsafe,
-        };
-        mortise_rpc::Config { address: SocketAddr::from((ip, self.rpc_port)), cors, unsafe_methods }
-    }
+/// A port that nobody asked for is no reason not to start, so a taken one gives way to a free one.
+fn default_port(ip: Ipv4Addr, usual: u16) -> u16 {
+    TcpListener::bind((ip, usual)).map_or(0, |_| usual)
 }

@@ -1,0 +1,28 @@
+//! Why a node did not start, or stopped.
+
+/// A fault of the node's machine or configuration, or of a quorum of its chain's validators.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum Error {
+    #[error(transparent)]
+    Spec(#[from] crate::SpecError),
+    #[error(transparent)]
+    Chain(#[from] mortise_chain::ChainError),
+    #[error(transparent)]
+    Keystore(#[from] mortise_keystore::Error),
+    #[error(transparent)]
+    SigningRecord(#[from] mortise_signer::RecordError),
+    #[error(transparent)]
+    Network(#[from] mortise_network::Error),
+    #[error(transparent)]
+    Listen(#[from] mortise_rpc::StartError),
+    #[error("sync stopped: {0}")]
+    Sync(#[from] mortise_sync::Error),
+    #[error("authoring stopped: {0}")]
+    Authoring(#[from] mortise_authoring::Error),
+    #[error("finality stopped: {0}")]
+    Finality(#[from] mortise_finality::Error),
+    #[error("a service stopped unexpectedly: {0}")]
+    Stopped(String),
+}
