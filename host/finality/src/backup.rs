@@ -1,7 +1,7 @@
 //! The units of a session on disk, from which a validator goes on after a restart.
 //!
 //! A file is a version byte, a hash that names its session and seat, and frames. A frame is its
-//! length, a check of the length, a list of units and a checksum. Each is synced before the next is
+//! length, a check of the length, a list of records and a checksum. Each is synced before the next is
 //! begun, so only the last can be torn, and no unit of ours in a torn frame was ever sent.
 
 use codec::{DecodeAll, Encode};
@@ -37,7 +37,7 @@ pub(crate) enum Refusal {
     Newer,
 }
 
-/// A backup with the units that it held, or why it cannot be trusted.
+/// A backup with the records that it held, or why it cannot be trusted.
 pub(crate) type Opened = Result<(Backup, Vec<Vec<u8>>), Refusal>;
 
 impl Backups {
@@ -75,13 +75,14 @@ impl Backups {
         if bytes.first().is_some_and(|&version| version > VERSION) {
             return Ok(Err(Refusal::Newer));
         }
-        let Some((units, torn)) = bytes.strip_prefix(title.as_slice()).and_then(read_frames) else {
+        let Some((records, torn)) = bytes.strip_prefix(title.as_slice()).and_then(read_frames)
+        else {
             return Ok(Err(Refusal::Damaged));
         };
         file.set_len((bytes.len() - torn) as u64)?;
         // What a killed process wrote may not have reached the disk, and is about to be sent.
         file.sync_data()?;
-        Ok(Ok((Backup { file }, units)))
+        Ok(Ok((Backup { file }, records)))
     }
 
     /// Deletes the backups of the sessions before `id`, which are justified.
@@ -116,9 +117,9 @@ impl Backups {
 }
 
 impl Backup {
-    /// Returns once the units are on disk.
-    pub(crate) fn append(&mut self, units: &[Vec<u8>]) -> io::Result<()> {
-        let body = units.encode();
+    /// Returns once the records are on disk.
+    pub(crate) fn append(&mut self, records: &[Vec<u8>]) -> io::Result<()> {
+        let body = records.encode();
         let length = u32::try_from(body.len()).map_err(io::Error::other)?.to_le_bytes();
         let parts: [&[u8]; 4] = [&length, &twox_64(&length), &body, &blake2_128(&body)];
         self.file.write_all(&parts.concat())?;
@@ -126,18 +127,18 @@ impl Backup {
     }
 }
 
-/// The units, and how many bytes at the end are torn. Nothing if there is damage before that.
+/// The records, and how many bytes at the end are torn. Nothing if there is damage before that.
 fn read_frames(mut bytes: &[u8]) -> Option<(Vec<Vec<u8>>, usize)> {
-    let mut units = Vec::new();
+    let mut records = Vec::new();
     while let Some((mut body, rest)) = whole_frame(bytes) {
-        units.extend(Vec::<Vec<u8>>::decode_all(&mut body).ok()?);
+        records.extend(Vec::<Vec<u8>>::decode_all(&mut body).ok()?);
         bytes = rest;
     }
     let goes_on = match frame_length(bytes) {
         Some((length, rest)) => rest.len() > length.saturating_add(16),
         None => (1..bytes.len()).any(|skip| frame_length(&bytes[skip..]).is_some()),
     };
-    (!goes_on).then_some((units, bytes.len()))
+    (!goes_on).then_some((records, bytes.len()))
 }
 
 fn frame_length(bytes: &[u8]) -> Option<(usize, &[u8])> {

@@ -177,7 +177,7 @@ mod tests {
         let mut roster = Roster::new(now);
         for id in 0..20 {
             now += SETTLING / 2;
-            assert_eq!(due(&mut roster, now, &view(id, 99)), []);
+            assert_eq!(due(&mut roster, now, &view(id, 99)), [0; 0]);
         }
         assert_eq!(due(&mut roster, now + SETTLING, &view(19, 99)), [19, 20]);
     }
@@ -188,7 +188,7 @@ mod tests {
         let mut roster = Roster::new(now);
         roster.decided_in(4);
         assert_eq!(due(&mut roster, now, &view(5, 0)), [5]);
-        assert_eq!(due(&mut roster, now, &view(6, 0)), []);
+        assert_eq!(due(&mut roster, now, &view(6, 0)), [0; 0]);
         roster.hear(now, &[1; 32], Peer([1; 32]), 6);
         assert_eq!(due(&mut roster, now, &view(6, 0)), [6]);
     }

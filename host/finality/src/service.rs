@@ -265,7 +265,7 @@ impl Service {
         let (backups, signer, which) = (self.backups.clone(), self.signer.clone(), session.clone());
         let opened = blocking(move || backups.open(&which, seat, signer.last_session())).await;
         let folder = self.backups.folder().to_owned();
-        let (backup, units) = match opened.map_err(|cause| self.backup_error(cause))? {
+        let (backup, records) = match opened.map_err(|cause| self.backup_error(cause))? {
             Ok(opened) => opened,
             Err(refusal) => {
                 tracing::error!("Not voting in session {id}: {refusal} (see {})", folder.display());
@@ -287,7 +287,7 @@ impl Service {
             link,
             backup,
             folder,
-            units,
+            records,
             ordered,
         };
         let (instance, run) = setup.start();

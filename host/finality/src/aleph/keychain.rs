@@ -86,3 +86,61 @@ impl aleph_bft::MultiKeychain for Keychain {
             && set.iter().all(|(index, signature)| self.signed(index.0, message, signature))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use aleph_bft::{Keychain as _, MultiKeychain};
+    use codec::Encode;
+    use mortise_keystore::{KeyType, Keystore};
+    use mortise_service::{DevAccount, Folder, Preset, THREAD_STACK_BYTES, open_chain};
+
+    const HASH: &[u8] = &[1; 32];
+
+    fn keychains() -> [Keychain; 4] {
+        let base = tempfile::tempdir().unwrap();
+        let folder = Folder::new(base.path(), "test");
+        let chain = Arc::new(open_chain(&Preset::Local.spec(None), &folder, None).unwrap());
+        let keystore = Keystore::open(&folder.keystore()).unwrap();
+        for account in DevAccount::ALL {
+            keystore.insert_transient(KeyType::Seal, &account.uri()).unwrap();
+        }
+        let (genesis, session) = (chain.genesis_hash(), chain.best_lineage().session);
+        let signer = Arc::new(Signer::open(chain, keystore.into(), base.path()).unwrap());
+        [0, 1, 2, 3].map(|seat| Keychain {
+            genesis,
+            session: session.clone(),
+            seat,
+            signer: signer.clone(),
+        })
+    }
+
+    #[test]
+    fn a_signature_counts_only_for_its_signer_chain_and_session_but_for_our_own_stand_ins() {
+        let thread = std::thread::Builder::new().stack_size(THREAD_STACK_BYTES);
+        let all = thread.spawn(keychains).unwrap().join().unwrap();
+        let ours = &all[0];
+        let holds = |by: &Keychain, message: &[u8], index| {
+            ours.verify(message, &by.sign(message), NodeIndex(index))
+        };
+
+        assert!(holds(&all[1], HASH, 1));
+        assert!(!holds(&all[1], HASH, 2) && !holds(&all[1], HASH, 4) && !holds(ours, HASH, 1));
+        let next = Session { id: 1, ..(*ours.session).clone() }.into();
+        assert!(!holds(&Keychain { session: next, ..all[1].clone() }, HASH, 1));
+        let elsewhere = Keychain { genesis: Hash([9; 32]), ..ours.clone() };
+        assert!(!elsewhere.verify(HASH, &all[1].sign(HASH), NodeIndex(1)));
+
+        let none = |requester| Newest { requester, responder: 1, unit: None, salt: 9 }.encode();
+        assert!(holds(ours, &none(0), 1));
+        assert!(
+            !holds(&all[2], &none(0), 1) && !holds(ours, &none(2), 1) && !holds(ours, &none(0), 4)
+        );
+
+        let two = ours.bootstrap_multi(&ours.sign(HASH), NodeIndex(0));
+        let two = two.add_signature(&all[1].sign(HASH), NodeIndex(1));
+        let with_third = |by: &Keychain| two.clone().add_signature(&by.sign(HASH), NodeIndex(2));
+        assert!(ours.is_complete(HASH, &with_third(&all[2])));
+        assert!(!ours.is_complete(HASH, &two) && !ours.is_complete(HASH, &with_third(&all[3])));
+    }
+}

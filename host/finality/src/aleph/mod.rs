@@ -3,10 +3,12 @@
 //! The library keeps every unit of the session in memory. [`MAX_ROUND`] bounds them, and [`pace`]
 //! keeps a session far below that.
 
+mod alerts;
 mod keychain;
 mod mirror;
 mod network;
 mod pace;
+mod rejoin;
 mod saver;
 mod screen;
 mod tasks;
@@ -19,6 +21,7 @@ use crate::{Error, backup::Backup, rules::Proposal};
 use aleph_bft::{
     DataProvider, LocalIO, NodeCount, NodeIndex, OrderedUnit, Terminator, UnitFinalizationHandler,
 };
+use alerts::Archive;
 use futures::channel::oneshot;
 use keychain::{Blake2, Keychain};
 use mortise_link::{Link, Offence};
@@ -55,8 +58,8 @@ pub(crate) struct Setup {
     pub(crate) backup: Backup,
     /// Where the backup is, for errors.
     pub(crate) folder: PathBuf,
-    /// The units that the backup held.
-    pub(crate) units: Vec<Vec<u8>>,
+    /// What the backup held.
+    pub(crate) records: Vec<Vec<u8>>,
     /// Takes at most one batch a round.
     pub(crate) ordered: mpsc::UnboundedSender<Batch>,
 }
@@ -78,7 +81,7 @@ struct Offer {
 impl Setup {
     /// The future runs the instance until it is asked to stop, or gives up.
     pub(crate) fn start(self) -> (Instance, impl Future<Output = Result<(), Error>> + Send) {
-        let Self { genesis, session, seat, signer, link, backup, folder, units, ordered } = self;
+        let Self { genesis, session, seat, signer, link, backup, folder, records, ordered } = self;
         let (incoming, received) = mpsc::channel(INCOMING);
         let decided = session.first_block.saturating_sub(1);
         let (offer, offers) = watch::channel(Offer { proposal: None, decided });
@@ -87,13 +90,16 @@ impl Setup {
             Instance { screen: Screen::new(session.clone(), seat), incoming, offer, _stop };
 
         let run = async move {
-            let ours = units.iter().filter_map(|unit| mirror::Coord::of(unit));
-            let resumed = ours.filter(|unit| unit.is_by(seat)).map(|unit| unit.round).max();
+            let ours =
+                saver::units(&records).filter_map(mirror::Coord::of).filter(|it| it.is_by(seat));
+            let resumed = ours.map(|unit| unit.round).max().unwrap_or(0);
             let keychain = Keychain { genesis, session: session.clone(), seat, signer };
-            let network = Network::new(keychain.clone(), link, received, resumed.unwrap_or(0));
-            let (saver, write) = Saver::new(backup, seat, &units);
-            let loader = futures::io::Cursor::new(units.concat());
-            drop(units);
+            let (saver, write) = Saver::new(backup, seat, &records);
+            let archive = Archive::new(saver.frames.clone(), &records);
+            let network = Network::new(keychain.clone(), link, received, resumed, archive);
+            let loader =
+                futures::io::Cursor::new(saver::units(&records).collect::<Vec<_>>().concat());
+            drop(records);
 
             let pace = Arc::new(Mutex::new(Pace::new(&session)));
             let (size, delays) = (NodeCount(session.validators.len()), pace::delays(&pace));

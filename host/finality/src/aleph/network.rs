@@ -2,23 +2,20 @@
 
 use super::{
     NetworkData,
+    alerts::{self, Archive},
     keychain::Keychain,
-    mirror::{Alerts, Data, Newest, Units},
+    mirror::{Alerts, Coord, Data, Multicast, Newest, Units},
+    rejoin::{ReadAhead, RollCall},
     screen::Screened,
 };
 use crate::wire::{self, Message};
 use aleph_bft::{Keychain as _, NodeIndex, Recipient};
+use bytes::Bytes;
 use codec::{Decode, Encode};
 use mortise_link::{Link, MAX_CONSENSUS_BYTES};
 use parking_lot::Mutex;
-use std::{
-    collections::{BTreeMap, BTreeSet},
-    sync::Arc,
-};
+use std::sync::Arc;
 use tokio::sync::mpsc;
-
-/// How many more times a validator is asked, once a quorum has answered, before we go on without it.
-const LAST_CALLS: u8 = 2;
 
 pub(super) struct Network {
     keychain: Keychain,
@@ -27,40 +24,8 @@ pub(super) struct Network {
     /// The round of our newest unit in the backup.
     resumed: u16,
     roll_call: Mutex<RollCall>,
-}
-
-/// Before its first unit, the library asks everybody for the newest unit of ours that they hold, and
-/// stops if the backup lacks it. It goes on with a quorum of answers, but only after a fixed 5 s, which
-/// one dead validator would cost at every restart and in every short session. So once a quorum has
-/// answered and the rest have had their last calls, we answer "none" in their names.
-#[derive(Default)]
-pub(super) struct RollCall {
-    salt: Option<u64>,
-    answered: BTreeSet<usize>,
-    last_calls: BTreeMap<usize, u8>,
-    /// Those whose stand-in answer is due.
-    excused: BTreeSet<usize>,
-}
-
-impl RollCall {
-    pub(super) fn asked(&mut self, validator: usize, salt: u64, quorum: usize) {
-        self.salt = Some(salt);
-        // Our own backup is one of the quorum.
-        if self.answered.len() + 1 >= quorum {
-            let calls = self.last_calls.entry(validator).or_default();
-            *calls = calls.saturating_add(1);
-            self.excused.extend((*calls >= LAST_CALLS).then_some(validator));
-        }
-    }
-
-    pub(super) fn answered(&mut self, validator: usize, salt: u64) {
-        self.answered.extend((self.salt == Some(salt)).then_some(validator));
-    }
-
-    /// A validator to answer for, and the salt.
-    pub(super) fn excuse(&mut self) -> Option<(usize, u64)> {
-        self.excused.pop_first().zip(self.salt)
-    }
+    read_ahead: Mutex<ReadAhead>,
+    archive: Mutex<Archive>,
 }
 
 impl Network {
@@ -69,8 +34,27 @@ impl Network {
         link: Arc<dyn Link>,
         incoming: mpsc::Receiver<Screened>,
         resumed: u16,
+        archive: Archive,
     ) -> Self {
-        Self { keychain, link, incoming, resumed, roll_call: Mutex::default() }
+        let read_ahead = ReadAhead::new(keychain.session.validators.len()).into();
+        let (roll_call, archive) = (Mutex::default(), archive.into());
+        Self { keychain, link, incoming, resumed, roll_call, read_ahead, archive }
+    }
+
+    fn post(&self, data: Bytes, recipient: &Recipient) {
+        let Keychain { session, seat, .. } = &self.keychain;
+        let message = Message::Consensus { session: session.id, data }.encode();
+        if message.len() > MAX_CONSENSUS_BYTES {
+            return tracing::error!("A fork alert of {} bytes is too large to send", message.len());
+        }
+        match recipient {
+            Recipient::Everyone => wire::broadcast(&*self.link, session, *seat, &message),
+            Recipient::Node(NodeIndex(index)) => {
+                if let Some(validator) = session.validators.get(*index) {
+                    self.link.send_to_validator(&validator.seal, message);
+                }
+            }
+        }
     }
 
     fn stand_in(&mut self) -> Option<NetworkData> {
@@ -86,7 +70,8 @@ impl Network {
 impl aleph_bft::Network<NetworkData> for Network {
     fn send(&self, data: NetworkData, recipient: Recipient) {
         let Keychain { session, seat, .. } = &self.keychain;
-        let data = data.encode();
+        let data = Bytes::from(data.encode());
+        let mut after = Vec::new();
         match (Data::decode(&mut &data[..]), &recipient) {
             // The library repeats everybody's newest unit to everybody, at a cost that grows with the
             // cube of their number, and on a restart it sends all our old units. Whoever lacks one asks.
@@ -95,44 +80,62 @@ impl aleph_bft::Network<NetworkData> for Network {
             {
                 return;
             }
+            (Ok(Data::Units(Units::CoordRequest { requester, coord })), _) => {
+                let rounds = self.read_ahead.lock().along_with(coord);
+                let ask =
+                    |round| Units::CoordRequest { requester, coord: Coord { round, ..coord } };
+                after.extend(rounds.map(|round| Data::Units(ask(round)).encode().into()));
+            }
             (Ok(Data::Units(Units::NewestRequest { salt, .. })), Recipient::Node(index)) => {
                 self.roll_call.lock().asked(index.0, salt, session.quorum());
             }
-            (Ok(Data::Alerts(Alerts::Alert { fork, .. })), Recipient::Everyone) => {
-                let coord = fork[0].coord;
+            // A confirmation makes a validator that was away ask for the alert, and counts only if
+            // it comes again after the alert.
+            (Ok(Data::Units(Units::Newest(..))), _) => {
+                after.extend(self.archive.lock().confirmations().values().cloned());
+            }
+            (
+                Ok(Data::Alerts(Alerts::Alert { accuser, fork, vouched, .. })),
+                Recipient::Node(_),
+            ) => {
+                let hash = alerts::hash(accuser, &fork, &vouched);
+                after.extend(self.archive.lock().confirmations().get(&hash).cloned());
+            }
+            (
+                Ok(Data::Alerts(Alerts::Alert { accuser, fork, vouched, .. })),
+                Recipient::Everyone,
+            ) => {
+                self.archive.lock().saw(alerts::hash(accuser, &fork, &vouched), data.clone());
+                let (Coord { round, creator }, id) = (fork[0].coord, session.id);
                 tracing::warn!(
-                    "Validator {} of session {} signed two units for round {}",
-                    coord.creator,
-                    session.id,
-                    coord.round
+                    "Validator {creator} of session {id} signed two units for round {round}"
                 );
+            }
+            (Ok(Data::Alerts(Alerts::Multicast { message, .. })), _) => {
+                if let Multicast::Complete { alert, .. } = message {
+                    self.archive.lock().confirmed(alert, data.clone());
+                }
             }
             _ => {}
         }
-
-        let message = Message::Consensus { session: session.id, data: data.into() }.encode();
-        if message.len() > MAX_CONSENSUS_BYTES {
-            return tracing::error!("A fork alert of {} bytes is too large to send", message.len());
-        }
-        match recipient {
-            Recipient::Everyone => wire::broadcast(&*self.link, session, *seat, &message),
-            Recipient::Node(NodeIndex(index)) => {
-                if let Some(validator) = session.validators.get(index) {
-                    self.link.send_to_validator(&validator.seal, message);
-                }
-            }
-        }
+        std::iter::once(data).chain(after).for_each(|data| self.post(data, &recipient));
     }
 
     /// The library calls this anew after each `send`, so a stand-in never waits.
     async fn next_event(&mut self) -> Option<NetworkData> {
-        if let Some(answer) = self.stand_in() {
-            return Some(answer);
+        if let Some(message) = self.archive.get_mut().replay().or_else(|| self.stand_in()) {
+            return Some(message);
         }
         // The channel closes as we ask the library to stop, which it should not take for a failure.
         let Some(message) = self.incoming.recv().await else { return std::future::pending().await };
         if let Some((validator, salt)) = message.answer {
             self.roll_call.get_mut().answered(validator, salt);
+        }
+        if let Some(unit) = message.unit {
+            self.read_ahead.get_mut().saw(unit);
+        }
+        if let Some(alert) = message.alert {
+            self.archive.get_mut().saw(alert, message.data.encode().into());
         }
         Some(message.data)
     }

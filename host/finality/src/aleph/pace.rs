@@ -61,16 +61,19 @@ impl Pace {
 
     /// How long this round may wait for something to decide. It must end, since another validator may
     /// need our unit to see a decision that we have seen.
-    pub(super) fn rest(&mut self) -> Option<Duration> {
+    pub(super) fn rest(&self) -> Option<Duration> {
         let millis = (FIRST_REST_MILLIS + 100 * self.idle_rounds).min(MAX_REST_MILLIS);
-        std::mem::take(&mut self.level).then_some(Duration::from_millis(millis))
+        self.level.then_some(Duration::from_millis(millis))
     }
 
     pub(super) fn count_round(&mut self, decided: BlockNumber, busy: bool) {
         if decided > self.decided {
             (self.decided, self.busy_rounds, self.idle_rounds) = (decided, 0, 0);
         }
-        *if busy { &mut self.busy_rounds } else { &mut self.idle_rounds } += 1;
+        // Catching up is no sign of trouble, and uses only rounds that others have used already.
+        if std::mem::take(&mut self.level) {
+            *if busy { &mut self.busy_rounds } else { &mut self.idle_rounds } += 1;
+        }
     }
 }
 
@@ -157,10 +160,13 @@ mod tests {
     }
 
     #[test]
-    fn a_validator_that_is_behind_does_not_rest() {
+    fn a_validator_that_is_behind_does_not_rest_and_is_no_slower_once_it_is_level() {
         let mut pace = pace(4, 2_400);
-        pace.delay(1);
-        assert!(pace.rest().is_some());
-        assert_eq!(pace.rest(), None);
+        for round in 0..1_000 {
+            assert_eq!(pace.rest(), None);
+            pace.count_round(0, round % 2 == 0);
+        }
+        assert_eq!(pace.delay(1_000), Duration::from_millis(20));
+        assert_eq!(pace.rest(), Some(Duration::from_millis(FIRST_REST_MILLIS)));
     }
 }

@@ -1,7 +1,8 @@
 //! The library's way to the backup. It writes and flushes each unit before using or sending it.
 //!
 //! Others' units can be fetched again, so they wait in memory, up to [`MAX_UNSAVED_BYTES`], and go to
-//! disk with our next unit. That is one sync a round.
+//! disk with our next unit. That is one sync a round. Each record is an encoded message: a unit, or
+//! one of those that [`super::alerts`] keeps.
 
 use super::mirror::Coord;
 use crate::backup::Backup;
@@ -18,6 +19,16 @@ use std::{
 use tokio::sync::mpsc;
 
 const MAX_UNSAVED_BYTES: usize = 1 << 20;
+/// What a message that is one unit starts with.
+const UNIT: [u8; 2] = [0, 0];
+
+/// Takes records for one frame, and says when they are on disk.
+pub(super) type Frames = mpsc::UnboundedSender<(Vec<Vec<u8>>, oneshot::Sender<()>)>;
+
+/// The units among a backup's records.
+pub(super) fn units(records: &[Vec<u8>]) -> impl Iterator<Item = &[u8]> {
+    records.iter().filter_map(|record| record.strip_prefix(&UNIT))
+}
 
 pub(super) struct Saver {
     seat: usize,
@@ -27,8 +38,8 @@ pub(super) struct Saver {
     unit: Vec<u8>,
     unsaved: Vec<Vec<u8>>,
     unsaved_bytes: usize,
-    /// Holds one frame at most, since the library waits for each flush.
-    frames: mpsc::UnboundedSender<(Vec<Vec<u8>>, oneshot::Sender<()>)>,
+    /// Has one frame of units at most, since the library waits for each flush.
+    pub(super) frames: Frames,
     saving: Option<oneshot::Receiver<()>>,
 }
 
@@ -40,7 +51,7 @@ impl Saver {
         loaded: &[Vec<u8>],
     ) -> (Self, impl Future<Output = io::Error> + use<>) {
         let (frames, mut to_write) = mpsc::unbounded_channel();
-        let loaded = loaded.iter().map(|unit| blake2_128(unit)).collect();
+        let loaded = units(loaded).map(blake2_128).collect();
         let (unit, unsaved) = Default::default();
         let saver = Self { seat, loaded, unit, unsaved, unsaved_bytes: 0, frames, saving: None };
         let write = async move {
@@ -72,7 +83,7 @@ impl AsyncWrite for Saver {
         if !unit.is_empty() && !self.loaded.contains(&blake2_128(&unit)) {
             let theirs = Coord::of(&unit).is_some_and(|coord| !coord.is_by(self.seat));
             self.unsaved_bytes += unit.len();
-            self.unsaved.push(unit);
+            self.unsaved.push([&UNIT, &unit[..]].concat());
             if !theirs || self.unsaved_bytes > MAX_UNSAVED_BYTES {
                 let (saved, saving) = oneshot::channel();
                 let units = std::mem::take(&mut self.unsaved);

@@ -3,8 +3,8 @@
 //! All that is kept is a hash of each alert, since the library keeps every alert for the session.
 
 use super::{
-    MAX_ROUND, NetworkData,
-    mirror::{Alerts, Data, Multicast, Unit, Units},
+    MAX_ROUND, NetworkData, alerts,
+    mirror::{Alerts, Coord, Data, Multicast, Unit, Units},
 };
 use crate::rules::Proposal;
 use codec::{Decode, DecodeAll, Encode, MemTrackingInput};
@@ -23,6 +23,10 @@ pub(crate) struct Screened {
     pub(super) data: NetworkData,
     /// The sender and the salt, if it answers the question that we ask on starting.
     pub(super) answer: Option<(usize, u64)>,
+    /// Its place, if it is a unit.
+    pub(super) unit: Option<Coord>,
+    /// Its hash, if it is a fork alert.
+    pub(super) alert: Option<[u8; 32]>,
     /// Those of its proposals that are not yet known to be settled.
     pub(crate) proposals: Vec<Proposal>,
     /// What the largest answer to it could take.
@@ -61,16 +65,20 @@ impl Screen {
             Data::Alerts(message) => self.check_alerts(sender as u64, message)?,
         }
 
-        let (mut answer, mut answer_bytes) = (None, 0);
+        let (mut unit, mut alert, mut answer, mut answer_bytes) = (None, None, None, 0);
         match message {
+            Data::Units(Units::Unit(Unit { coord, .. })) => unit = Some(coord),
             Data::Units(Units::Newest(newest, _)) => answer = Some((sender, newest.salt)),
             Data::Units(Units::ParentsRequest { .. }) => answer_bytes = self.size() << 10,
             // Far below the largest alert, but a validator that lacks one asks many times.
             Data::Alerts(Alerts::Request { .. }) => answer_bytes = 256 << 10,
-            Data::Alerts(Alerts::Alert { .. }) => self.count_alert(sender, bytes)?,
+            Data::Alerts(Alerts::Alert { accuser, fork, vouched, .. }) => {
+                self.count_alert(sender, bytes)?;
+                alert = Some(alerts::hash(accuser, &fork, &vouched));
+            }
             _ => {}
         }
-        Ok(Screened { proposals: data.included_data(), data, answer, answer_bytes })
+        Ok(Screened { proposals: data.included_data(), data, unit, alert, answer, answer_bytes })
     }
 
     fn size(&self) -> usize {

@@ -1,8 +1,9 @@
 use super::{
     MAX_ROUND, NetworkData,
+    alerts::Archive,
     mirror::{Alerts, Coord, Data, Multicast, Newest, Unit, Units},
-    network::RollCall,
-    saver::Saver,
+    rejoin::{ReadAhead, RollCall},
+    saver::{self, Saver},
     screen::Screen,
     tasks,
 };
@@ -203,6 +204,39 @@ fn a_silent_validator_is_answered_for_only_after_a_quorum_and_its_last_calls() {
     assert_eq!([ask(&mut roll), ask(&mut roll), roll.excuse()], [None, Some((3, 9)), None]);
 }
 
+#[test]
+fn a_validator_far_behind_asks_for_each_window_of_rounds_once_and_one_nearby_for_no_more() {
+    let (mut ahead, at) = (ReadAhead::new(4), |round| Coord { round, creator: 2 });
+    ahead.saw(at(15));
+    assert!(ahead.along_with(at(5)).is_empty());
+    ahead.saw(at(100));
+    // A creator that is down has units to fetch too.
+    assert_eq!(ahead.along_with(Coord { round: 5, creator: 1 }), 0..69);
+    let asked = [5, 5, 4, 30, 40, 95].map(|round| ahead.along_with(at(round)));
+    assert_eq!(asked, [0..69, 0..69, 0..0, 0..0, 69..100, 0..0]);
+}
+
+#[test]
+fn an_alert_is_saved_once_when_confirmed_and_replayed_ahead_of_its_confirmation() {
+    let (frames, mut written) = tokio::sync::mpsc::unbounded_channel();
+    let messages = [alert(3, first_unit(), vec![unit()]).encode(), complete(4).encode()];
+    let hear = |archive: &mut Archive| {
+        archive.saw([1; 32], alert(2, first_unit(), vec![]).encode().into());
+        for _ in 0..2 {
+            archive.saw([0; 32], messages[0].clone().into());
+            archive.confirmed([0; 32], messages[1].clone().into());
+        }
+    };
+    hear(&mut Archive::new(frames.clone(), &[]));
+    let (mut records, _) = written.try_recv().unwrap();
+    records.push(Data::Units(Units::Unit(unit())).encode());
+
+    let mut restarted = Archive::new(frames, &records);
+    assert!(std::iter::from_fn(|| restarted.replay()).map(|it| it.encode()).eq(messages.clone()));
+    hear(&mut restarted);
+    assert!(written.try_recv().is_err());
+}
+
 #[tokio::test]
 async fn units_reach_the_disk_with_our_own_and_a_replay_adds_none_twice() {
     let folder = tempfile::tempdir().unwrap();
@@ -218,7 +252,7 @@ async fn units_reach_the_disk_with_our_own_and_a_replay_adds_none_twice() {
             saver.flush().await.unwrap();
         }
         write.abort();
-        open().1
+        saver::units(&open().1).map(Vec::from).collect::<Vec<_>>()
     };
     let units = [by(1, 0), by(0, 0), by(2, 0), by(0, 1)];
     assert_eq!(save(&units[..3]).await, units[..2]);
