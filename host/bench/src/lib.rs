@@ -1,6 +1,9 @@
 //! The transfer benchmark: one node authors blocks of signed transfers, and another, which has seen
 //! none of the signatures, imports them. All of the run's transfers are held in memory.
+//!
+//! [`network`] measures a whole network instead.
 
+pub mod network;
 mod signatures;
 mod transfers;
 

@@ -11,12 +11,12 @@ use std::ops::Range;
 
 const METADATA: &str = "Metadata_metadata_at_version";
 const ERA_BLOCKS: u64 = 256;
-const AMOUNT: u64 = 1_000_000_000_000;
+pub(crate) const AMOUNT: u64 = 1_000_000_000_000;
 
 /// The senders, then as many receivers, then accounts that only take up room.
 pub(crate) struct Accounts {
     pub(crate) ids: Vec<AccountId>,
-    senders: u32,
+    pub(crate) senders: u32,
 }
 
 impl Accounts {
@@ -44,13 +44,26 @@ impl Accounts {
             transaction_version: version.transaction_version,
             mortality: Some((ERA_BLOCKS, best)),
         };
-        let transfer = |sender| {
-            let receiver = self.ids[(self.senders + sender) as usize];
-            let arguments = [receiver.to_string().into(), AMOUNT.into()];
-            let call = metadata.call("Balances", "transfer_keep_alive", &arguments)?;
-            Ok(mortise_client::sign(&metadata, &key(sender), &call, &signing)?)
-        };
-        senders.into_par_iter().map(transfer).collect()
+        senders
+            .into_par_iter()
+            .map(|sender| Ok(self.transfer(&metadata, sender, &signing)?))
+            .collect()
+    }
+
+    /// A transfer of [`AMOUNT`] from this sender to its own receiver.
+    pub(crate) fn transfer(
+        &self,
+        metadata: &Metadata,
+        sender: u32,
+        signing: &Signing,
+    ) -> Result<Extrinsic, mortise_client::Error> {
+        let arguments = [self.receivers()[sender as usize].to_string().into(), AMOUNT.into()];
+        let call = metadata.call("Balances", "transfer_keep_alive", &arguments)?;
+        mortise_client::sign(metadata, &key(sender), &call, signing)
+    }
+
+    pub(crate) fn receivers(&self) -> &[AccountId] {
+        &self.ids[self.senders as usize..][..self.senders as usize]
     }
 }
 

@@ -24,7 +24,7 @@ pub enum ChainError {
     #[error("the runtime's answer to {0} is malformed")]
     BadAnswer(&'static str),
     /// The blob is not a runtime that this node can run.
-    #[error("the runtime cannot be loaded: {0}")]
+    #[error(transparent)]
     Blob(#[from] BlobError),
     /// The state has no runtime.
     #[error("the state has no runtime at `:code`")]

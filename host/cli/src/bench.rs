@@ -1,12 +1,16 @@
 //! `mortise bench`.
 
-use mortise_bench::Workload;
-use std::{num::NonZeroU32, path::PathBuf};
+use crate::{output, run::stop_signal, testnet};
+use anyhow::bail;
+use mortise_bench::{Workload, network};
+use std::{num::NonZeroU32, path::PathBuf, time::Duration};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
     /// Author and import blocks of signed transfers, on the built-in runtime and a database on disk.
     Import(ImportArgs),
+    /// Start validators on loopback, and time their finality while idle and under transfers.
+    Network(NetworkArgs),
 }
 
 #[derive(clap::Args)]
@@ -28,7 +32,29 @@ pub(crate) struct ImportArgs {
     json: bool,
 }
 
-pub(crate) fn run(Command::Import(args): Command) -> anyhow::Result<()> {
+#[derive(clap::Args)]
+pub(crate) struct NetworkArgs {
+    #[command(flatten)]
+    shape: testnet::Shape,
+    /// Transfers to send each second, over all nodes.
+    #[arg(long, value_name = "TRANSFERS_PER_S", default_value_t = 500)]
+    rate: u32,
+    /// How long to measure while idle, and again under load.
+    #[arg(long, value_name = "S", default_value_t = 20)]
+    seconds: u32,
+    /// Print the figures as JSON.
+    #[arg(long)]
+    json: bool,
+}
+
+pub(crate) async fn run(command: Command) -> anyhow::Result<()> {
+    match command {
+        Command::Import(args) => import(args),
+        Command::Network(args) => network(args).await,
+    }
+}
+
+fn import(args: ImportArgs) -> anyhow::Result<()> {
     let ImportArgs { accounts, transfers, blocks, base_path, json } = args;
     let base = base_path.unwrap_or_else(std::env::temp_dir);
     let folder = tempfile::TempDir::with_prefix_in("mortise-bench-", base)?;
@@ -50,4 +76,56 @@ pub(crate) fn run(Command::Import(args): Command) -> anyhow::Result<()> {
         println!("Signatures alone {:>8.0} checks/s", rates.signature_limit);
     }
     Ok(())
+}
+
+async fn network(args: NetworkArgs) -> anyhow::Result<()> {
+    let NetworkArgs { shape: testnet::Shape { validators, delay_ms }, rate, seconds, json } = args;
+    let (binary, delay) = (testnet::own_binary()?, Duration::from_millis(delay_ms));
+    let workload = network::Workload { binary, validators, rate, seconds, delay };
+    let stop = stop_signal(false)?;
+    let report = tokio::select! {
+        () = stop => bail!("interrupted"),
+        report = workload.run(|stage| eprintln!("{stage}")) => report?,
+    };
+    let finalized_per_s = (report.finalized as f64 / f64::from(seconds)).round() as u64;
+    if json {
+        let phase = |phase: network::Phase| {
+            serde_json::json!({
+                "finality_median_ms": millis(phase.finality.median),
+                "finality_p99_ms": millis(phase.finality.p99),
+                "samples": phase.finality.samples,
+                "validator_cpu": phase.cpu.map(|share| (share * 1e4).round() / 1e4),
+            })
+        };
+        return output::json(&serde_json::json!({
+            "validators": validators,
+            "delay_ms": delay_ms,
+            "seconds": seconds,
+            "offered_per_s": rate,
+            "finalized_per_s": finalized_per_s,
+            "accepted": report.accepted,
+            "refused": report.refused,
+            "idle": phase(report.idle),
+            "loaded": phase(report.loaded),
+        }));
+    }
+    output::line(format_args!(
+        "Finalized {finalized_per_s} transfers/s of {rate} offered; nodes accepted {} and refused {}",
+        report.accepted, report.refused
+    ))?;
+    output::line("Block to finality     median         p99  samples  validator's CPU")?;
+    for (name, network::Phase { finality, cpu, .. }) in
+        [("Idle", report.idle), ("Under load", report.loaded)]
+    {
+        let (median, p99, samples) =
+            (millis(finality.median), millis(finality.p99), finality.samples);
+        let cpu = cpu.map_or("unknown".into(), |share| format!("{:.1}% of a core", share * 100.0));
+        output::line(format_args!("{name:<17}{median:>8.1} ms {p99:>8.1} ms {samples:>8}  {cpu}"))?;
+    }
+    Ok(())
+}
+
+/// To a tenth.
+fn millis(time: Duration) -> f64 {
+    (time.as_secs_f64() * 1e4).round() / 10.0
 }

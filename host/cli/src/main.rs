@@ -12,6 +12,7 @@ mod query;
 mod remote;
 mod run;
 mod secret;
+mod testnet;
 mod tx;
 mod upgrade;
 
@@ -51,6 +52,8 @@ enum Command {
     Query(query::Args),
     /// Replace a running chain's runtime.
     Upgrade(upgrade::Args),
+    /// Run a network of nodes on loopback.
+    Testnet(testnet::Args),
     /// Measure this machine.
     #[command(subcommand)]
     Bench(bench::Command),
@@ -60,7 +63,7 @@ fn main() -> ExitCode {
     match on_large_stacks(Cli::parse()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("Error: {error:#}");
+            eprintln!("Error: {}", output::causes(&error));
             ExitCode::FAILURE
         }
     }
@@ -88,6 +91,7 @@ async fn dispatch(cli: Cli) -> anyhow::Result<()> {
         Command::Tx(args) => tx::run(args).await,
         Command::Query(args) => query::run(args).await,
         Command::Upgrade(args) => upgrade::run(args).await,
-        Command::Bench(command) => bench::run(command),
+        Command::Testnet(args) => testnet::run(args).await,
+        Command::Bench(command) => bench::run(command).await,
     }
 }

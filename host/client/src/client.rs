@@ -179,7 +179,7 @@ impl Client {
     }
 }
 
-fn header_number(header: &Value, method: &str) -> Result<BlockNumber, Error> {
+pub(crate) fn header_number(header: &Value, method: &str) -> Result<BlockNumber, Error> {
     let digits = header["number"].as_str().and_then(|number| number.strip_prefix("0x"));
     let number = digits.and_then(|digits| BlockNumber::from_str_radix(digits, 16).ok());
     number.ok_or_else(|| Error::answer(method, "the header has no number"))

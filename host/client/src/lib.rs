@@ -7,6 +7,7 @@
 mod client;
 mod error;
 mod events;
+mod heads;
 mod listing;
 mod metadata;
 mod read;
@@ -18,6 +19,7 @@ mod submit;
 pub use client::{At, Client, Version};
 pub use error::Error;
 pub use events::{Event, Failure};
+pub use heads::Heads;
 pub use listing::{Item, Module, Parameter};
 pub use metadata::Metadata;
 pub use read::{Entries, Entry};

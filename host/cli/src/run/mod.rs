@@ -123,7 +123,7 @@ pub(crate) async fn run(mut args: Args) -> anyhow::Result<()> {
 }
 
 /// Listens from now on, so that a signal during start-up still ends in a clean stop.
-fn stop_signal(with_stdin: bool) -> std::io::Result<impl Future<Output = ()>> {
+pub(crate) fn stop_signal(with_stdin: bool) -> std::io::Result<impl Future<Output = ()>> {
     let mut interrupt = signal(SignalKind::interrupt())?;
     let mut terminate = signal(SignalKind::terminate())?;
     let (close, closed) = tokio::sync::oneshot::channel();
