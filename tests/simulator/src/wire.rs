@@ -1,0 +1,67 @@
+//! As much of the protocols' formats as it takes to watch and to forge messages. They are written out
+//! again here, so a change to one fails the run instead of passing unseen.
+
+use codec::{Decode, DecodeAll, Encode};
+use mortise_primitives::{BlockId, Hash};
+
+/// The first byte of sync's announcement of a block.
+pub(crate) const BLOCK_ANNOUNCEMENT: u8 = 2;
+
+/// A message between validators.
+#[derive(Clone, Debug, Encode, Decode)]
+pub(crate) enum Vote {
+    /// The two bytes are the library's kinds: 0 and 0 for a unit on its own.
+    #[codec(index = 1)]
+    Unit { session: u64, kind: [u8; 2], unit: Unit, signature: [u8; 64] },
+    #[codec(index = 2)]
+    Share { session: u64, block: BlockId, signature: [u8; 96] },
+}
+
+#[derive(Clone, Debug, Default, Encode, Decode)]
+pub(crate) struct Unit {
+    pub(crate) round: u16,
+    pub(crate) creator: u64,
+    pub(crate) parents: Vec<Option<u16>>,
+    pub(crate) parents_hash: [u8; 32],
+    pub(crate) proposal: Option<(BlockId, Vec<Hash>)>,
+    pub(crate) session: u64,
+}
+
+impl Vote {
+    /// `None` for requests, their answers and alerts.
+    pub(crate) fn read(mut message: &[u8]) -> Option<Self> {
+        let is_vote = message.first() == Some(&2) || library_kind(message) == Some([0, 0]);
+        is_vote.then(|| Self::decode_all(&mut message).expect("the format is the one known here"))
+    }
+}
+
+pub(crate) fn is_alert(message: &[u8]) -> bool {
+    library_kind(message) == Some([1, 0])
+}
+
+/// A few words on a message between validators.
+pub(crate) fn describe(message: &[u8]) -> String {
+    let session = u64::decode(&mut &message[1..]).unwrap_or_default();
+    let coord = message.get(19..).and_then(|mut rest| <(u16, u64)>::decode(&mut rest).ok());
+    let what = match (Vote::read(message), library_kind(message), coord) {
+        (Some(Vote::Unit { unit: Unit { round, creator, proposal, .. }, .. }), ..) => {
+            let span = |(base, blocks): (BlockId, Vec<_>)| format!(" {base}+{}", blocks.len());
+            format!("unit r{round} by {creator}{}", proposal.map(span).unwrap_or_default())
+        }
+        (Some(Vote::Share { block, .. }), ..) => format!("share {block}"),
+        (_, Some([0, 1]), Some((round, creator))) => format!("wants r{round} by {creator}"),
+        (_, Some([0, 2]), _) => "wants parents".into(),
+        (_, Some([0, 3]), _) => "parents".into(),
+        (_, Some([0, 4]), _) => "wants newest".into(),
+        (_, Some([0, 5]), _) => "newest".into(),
+        (_, Some([1, 0]), _) => "alert".into(),
+        (_, Some([1, 1]), _) => "alert signatures".into(),
+        (_, Some([1, 2]), _) => "wants alert".into(),
+        _ => "unknown".into(),
+    };
+    format!("s{session} {what}")
+}
+
+fn library_kind(message: &[u8]) -> Option<[u8; 2]> {
+    message.strip_prefix(&[1])?.get(8..)?.first_chunk().copied()
+}
