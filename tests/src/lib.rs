@@ -4,13 +4,19 @@
 
 mod command;
 mod node;
+mod proxy;
 mod rpc;
+mod validators;
 mod wallet;
+mod witness;
 
 pub use command::{Outcome, binary, mortise, repository};
 pub use node::Node;
+pub use proxy::Proxy;
 pub use rpc::{Rpc, from_hex, to_hex};
+pub use validators::{VALIDATORS, Validators};
 pub use wallet::{UNIT, Wallet, account};
+pub use witness::{Heads, Witness, slot_of};
 
 use std::time::{Duration, Instant};
 
@@ -23,7 +29,7 @@ pub const COUNTER_BROKEN: &str = concat!(env!("OUT_DIR"), "/mortise-counter-brok
 
 /// Far longer than anything takes, even on a busy machine: it only ends a test that would hang.
 const PATIENCE: Duration = Duration::from_secs(120);
-const POLL: Duration = Duration::from_millis(20);
+const POLL: Duration = Duration::from_millis(40);
 
 /// Asks `probe` until it answers.
 #[track_caller]

@@ -23,14 +23,17 @@ impl Node {
     /// Starts `mortise` with these arguments, and waits until it serves RPC.
     #[track_caller]
     pub fn start(arguments: &[&str]) -> Self {
-        let mut node = Self::spawn(arguments);
-        let address = wait_for("the node to serve RPC", || {
-            assert!(node.exit_status().is_none(), "the node exited");
-            let log = node.log();
-            Some(log.split_once("JSON-RPC at ws://")?.1.split_once(' ')?.0.to_owned())
-        });
-        node.rpc = Rpc(address);
-        node
+        Self::spawn(arguments).started()
+    }
+
+    /// Waits until a spawned node serves RPC.
+    #[track_caller]
+    pub fn started(mut self) -> Self {
+        self.rpc = Rpc(wait_for("the node to serve RPC", || {
+            assert!(self.exit_status().is_none(), "the node exited");
+            self.word_after("JSON-RPC at ws://")
+        }));
+        self
     }
 
     /// Starts `mortise` with these arguments, and does not wait for it.
@@ -68,6 +71,34 @@ impl Node {
         wait_for(&format!("{text:?} in the log"), || self.log().contains(text).then_some(()))
     }
 
+    /// What follows `text` in its log, up to the next space.
+    pub fn word_after(&self, text: &str) -> Option<String> {
+        Some(self.log().split_once(text)?.1.split_whitespace().next()?.to_owned())
+    }
+
+    /// Where peers can dial it, with its peer id.
+    #[track_caller]
+    pub fn address(&self) -> String {
+        wait_for("the node to listen", || self.word_after("Listening on "))
+    }
+
+    /// The port of [`Self::address`].
+    #[track_caller]
+    pub fn port(&self) -> u16 {
+        self.address().split('/').nth(4).and_then(|port| port.parse().ok()).expect("a TCP address")
+    }
+
+    /// The peer id of [`Self::address`].
+    #[track_caller]
+    pub fn peer_id(&self) -> String {
+        self.address().split_once("/p2p/").expect("a peer id").1.to_owned()
+    }
+
+    /// Sends SIGKILL, and does not wait.
+    pub fn kill(&mut self) {
+        let _ = self.process.kill();
+    }
+
     /// Its process id.
     pub fn id(&self) -> u32 {
         self.process.id()
@@ -88,7 +119,7 @@ impl Node {
 /// As `kill -9`.
 impl Drop for Node {
     fn drop(&mut self) {
-        let _ = self.process.kill();
+        self.kill();
         let _ = self.process.wait();
         if thread::panicking() {
             let log = self.log();

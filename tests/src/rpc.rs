@@ -34,17 +34,28 @@ impl Rpc {
     /// Posts a request or a batch, and gives the whole answer.
     pub fn post(&self, request: &Value) -> io::Result<Value> {
         let (address, body) = (&self.0, request.to_string());
-        let mut stream = TcpStream::connect(address)?;
-        stream.set_read_timeout(Some(PATIENCE))?;
         let head = format!(
             "POST / HTTP/1.0\r\nHost: {address}\r\nContent-Type: application/json\r\n\
              Content-Length: {}\r\n\r\n",
             body.len()
         );
-        stream.write_all((head + &body).as_bytes())?;
+        Ok(serde_json::from_str(&self.exchange(&(head + &body))?.1)?)
+    }
+
+    /// The status and the body of the answer to a GET.
+    pub fn get(&self, path: &str) -> io::Result<(u16, String)> {
+        self.exchange(&format!("GET {path} HTTP/1.0\r\nHost: {}\r\n\r\n", self.0))
+    }
+
+    fn exchange(&self, request: &str) -> io::Result<(u16, String)> {
+        let mut stream = TcpStream::connect(&self.0)?;
+        stream.set_read_timeout(Some(PATIENCE))?;
+        stream.write_all(request.as_bytes())?;
         let mut response = String::new();
         stream.read_to_string(&mut response)?;
-        Ok(serde_json::from_str(response.split_once("\r\n\r\n").unwrap_or_default().1)?)
+        let (head, body) = response.split_once("\r\n\r\n").unwrap_or_default();
+        let status = head.split(' ').nth(1).and_then(|status| status.parse().ok());
+        Ok((status.ok_or(io::ErrorKind::InvalidData)?, body.into()))
     }
 
     /// A method's result, or its error as text.
@@ -74,35 +85,49 @@ impl Rpc {
 
     /// A block's header, or with `null` the best block's.
     #[track_caller]
-    fn header_of(&self, hash: Value) -> Header {
+    fn header_of(&self, hash: Value) -> Option<Header> {
         let fields = self.call("chain_getHeader", json!([hash]));
-        let number = fields["number"].as_str().expect("a header").trim_start_matches("0x");
+        let number = fields["number"].as_str()?.trim_start_matches("0x");
         let logs = fields["digest"]["logs"].as_array().expect("a digest");
-        Header {
+        Some(Header {
             parent_hash: decode(&fields["parentHash"]),
             number: u32::from_str_radix(number, 16).expect("a hex number"),
             state_root: decode(&fields["stateRoot"]),
             extrinsics_root: decode(&fields["extrinsicsRoot"]),
             digest: Digest { logs: logs.iter().map(decode::<DigestItem>).collect() },
-        }
+        })
+    }
+
+    /// A block's header, if the node has it.
+    #[track_caller]
+    pub fn header(&self, hash: Hash) -> Option<Header> {
+        self.header_of(hash.to_string().into())
+    }
+
+    /// The peer ids of the node's peers.
+    #[track_caller]
+    pub fn peers(&self) -> Vec<String> {
+        let peers = self.call("system_peers", json!([]));
+        let id = |peer: &Value| peer["peerId"].as_str().expect("a peer id").to_owned();
+        peers.as_array().expect("a list").iter().map(id).collect()
     }
 
     /// The header of the best chain's block at this height.
     #[track_caller]
     pub fn header_at(&self, number: u32) -> Header {
-        self.header_of(self.hash_at(number).to_string().into())
+        self.header(self.hash_at(number)).expect("a header")
     }
 
     /// The best block's header.
     #[track_caller]
     pub fn best(&self) -> Header {
-        self.header_of(Value::Null)
+        self.header_of(Value::Null).expect("a header")
     }
 
     /// The finalized block's header.
     #[track_caller]
     pub fn finalized(&self) -> Header {
-        self.header_of(self.call("chain_getFinalizedHead", json!([])))
+        self.header_of(self.call("chain_getFinalizedHead", json!([]))).expect("a header")
     }
 
     /// Waits until this height is final, and gives the finalized header.

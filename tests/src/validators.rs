@@ -1,0 +1,161 @@
+//! The four validators of the `local` chain as processes, which a test can kill and cut apart.
+//!
+//! Each reaches each other through a [`Proxy`] of its own and in no other way. A [`Witness`] looks at
+//! all of them whenever the test waits.
+
+use crate::{Heads, Node, Proxy, Rpc, Scratch, Witness, mortise, wait_for};
+use std::array;
+
+/// The flags that make a node one of the `local` chain's validators, in the order of their seats.
+pub const VALIDATORS: [&str; 4] = ["--alice", "--bob", "--charlie", "--dave"];
+
+/// What a validator logs only if it, or another, has signed twice or lost what it signed.
+const ALARMS: [&str; 6] = [
+    "signed two units",
+    "gave up on session",
+    "Not voting",
+    "Signing no commitment",
+    "bad shares",
+    "panicked",
+];
+
+/// Four validators, named by seat.
+pub struct Validators {
+    nodes: [Option<Node>; 4],
+    arguments: [Vec<String>; 4],
+    /// By who dials, then by whom it dials.
+    proxies: [[Proxy; 4]; 4],
+    /// Validators hear each other if they are on the same side.
+    sides: [u8; 4],
+    heads: [Heads; 4],
+    witness: Witness,
+    _scratch: Scratch,
+}
+
+impl Validators {
+    /// Starts all four, on a chain with sessions of this length.
+    pub fn start(session_blocks: u32) -> Self {
+        let scratch = Scratch::default();
+        let proxies: [[Proxy; 4]; 4] = Default::default();
+        let keys = VALIDATORS.map(|_| mortise(&["key", "generate-node-key", "--json"]).json());
+        let key = |seat: usize, field: &str| keys[seat][field].as_str().expect("a key");
+        let arguments = array::from_fn(|seat| {
+            let (blocks, folder) = (session_blocks.to_string(), scratch.path(&seat.to_string()));
+            let mut all = ["--chain", "local", "--session-blocks", &blocks, VALIDATORS[seat]]
+                .into_iter()
+                .chain(["-d", &folder, "--node-key", key(seat, "secretSeed"), "--reserved-only"])
+                .map(String::from)
+                .collect::<Vec<_>>();
+            for other in (0..4).filter(|&other| other != seat) {
+                let address = proxies[seat][other].address_of(key(other, "peerId"));
+                all.extend(["--reserved-nodes".into(), address]);
+            }
+            all
+        });
+        let (nodes, sides, heads, witness) = Default::default();
+        let mut this = Self { nodes, arguments, proxies, sides, heads, witness, _scratch: scratch };
+        this.revive(&[0, 1, 2, 3]);
+        this
+    }
+
+    /// The RPC server of a validator that is running.
+    #[track_caller]
+    pub fn rpc(&self, seat: usize) -> &Rpc {
+        &self.node(seat).rpc
+    }
+
+    /// A validator that is running.
+    #[track_caller]
+    pub fn node(&self, seat: usize) -> &Node {
+        self.nodes[seat].as_ref().expect("it is running")
+    }
+
+    /// `kill -9`s these at once.
+    #[track_caller]
+    pub fn kill(&mut self, seats: &[usize]) {
+        self.observe();
+        let mut nodes: Vec<_> = seats.iter().filter_map(|&seat| self.nodes[seat].take()).collect();
+        nodes.iter_mut().for_each(Node::kill);
+        self.rewire();
+        nodes.iter().for_each(assert_no_alarm);
+    }
+
+    /// Starts these on the files that they left, at the addresses that the others know.
+    #[track_caller]
+    pub fn revive(&mut self, seats: &[usize]) {
+        let spawn = |&seat: &usize| {
+            let arguments: Vec<_> = self.arguments[seat].iter().map(String::as_str).collect();
+            (seat, Node::spawn(&arguments))
+        };
+        for (seat, node) in seats.iter().map(spawn).collect::<Vec<_>>() {
+            self.nodes[seat] = Some(node.started());
+        }
+        self.rewire();
+        self.observe();
+    }
+
+    /// From now on, only validators with equal numbers here hear each other.
+    pub fn partition(&mut self, sides: [u8; 4]) {
+        self.sides = sides;
+        self.rewire();
+    }
+
+    /// Ends a partition.
+    pub fn heal(&mut self) {
+        self.partition([0; 4]);
+    }
+
+    /// Waits until `holds` of every running validator.
+    #[track_caller]
+    pub fn wait_until(&mut self, what: &str, holds: impl Fn(&Heads) -> bool) {
+        wait_for(what, || self.observe().iter().all(&holds).then_some(()))
+    }
+
+    /// Waits until every running validator has finalized this many blocks that do not exist yet.
+    #[track_caller]
+    pub fn finalize(&mut self, blocks: u32) {
+        let best = self.observe().iter().map(|heads| heads.best.number).max().expect("one runs");
+        let goal = best + blocks;
+        self.wait_until(&format!("#{goal} to be final"), |heads| heads.finalized.number >= goal);
+    }
+
+    /// Checks that the running validators have one finalized chain, with every block that was ever
+    /// called final at its height, and that none has raised an alarm.
+    #[track_caller]
+    pub fn assert_agreement(&mut self) {
+        for node in self.nodes.iter().flatten() {
+            self.witness.agrees_with(&node.rpc);
+            assert_no_alarm(node);
+        }
+    }
+
+    /// Where each running validator stands. None may ever go back on its finality.
+    #[track_caller]
+    pub fn observe(&mut self) -> Vec<Heads> {
+        let mut running = Vec::new();
+        for (node, before) in self.nodes.iter().zip(&mut self.heads) {
+            let Some(node) = node else { continue };
+            let now = self.witness.observe(&node.rpc);
+            assert!(now.finalized.number >= before.finalized.number, "a finalized block is lost");
+            *before = now.clone();
+            running.push(now);
+        }
+        running
+    }
+
+    fn rewire(&self) {
+        for (to, node) in self.nodes.iter().enumerate() {
+            let port = node.as_ref().map(Node::port);
+            for (from, proxies) in self.proxies.iter().enumerate() {
+                proxies[to].lead_to(port.filter(|_| self.sides[from] == self.sides[to]));
+            }
+        }
+    }
+}
+
+#[track_caller]
+fn assert_no_alarm(node: &Node) {
+    let log = node.log();
+    let alarm = log.lines().find(|line| ALARMS.iter().any(|alarm| line.contains(alarm)));
+    assert_eq!(alarm, None);
+}
