@@ -69,7 +69,8 @@ fn a_testnet_serves_node_i_on_its_port_and_leaves_no_process_behind() {
 /// Its figures are not judged here.
 #[test]
 fn the_network_benchmark_reports_throughput_and_time_to_finality() {
-    let report = mortise(&["bench", "network", "--validators", "4", "--json"]).json();
+    let shape = ["--validators", "4", "--seconds", "4", "--rate", "50"];
+    let report = mortise(&[&["bench", "network", "--json"], &shape[..]].concat()).json();
     let figure = |name: &str| report[name].as_f64().unwrap_or_else(|| panic!("{name}: {report}"));
     assert!(figure("finalized_per_s") > 0.0);
     assert!(0.0 < figure("finality_median_ms"));

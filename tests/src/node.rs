@@ -17,8 +17,9 @@ pub struct Node {
 }
 
 impl Node {
-    /// What keeps a node under test from meeting any other by chance.
-    pub const ISOLATION: &[&str] = &["--rpc-port", "0"];
+    /// What keeps a node under test on loopback, and from meeting any other by chance.
+    pub const ISOLATION: &[&str] =
+        &["--rpc-port=0", "--prometheus-port=0", "--listen-addr=/ip4/127.0.0.1/tcp/0", "--no-mdns"];
 
     /// Starts `mortise` with these arguments, and waits until it serves RPC.
     #[track_caller]

@@ -89,24 +89,24 @@ async fn network(args: NetworkArgs) -> anyhow::Result<()> {
     };
     let finalized_per_s = (report.finalized as f64 / f64::from(seconds)).round() as u64;
     if json {
-        let phase = |phase: network::Phase| {
-            serde_json::json!({
-                "finality_median_ms": millis(phase.finality.median),
-                "finality_p99_ms": millis(phase.finality.p99),
-                "samples": phase.finality.samples,
-                "validator_cpu": phase.cpu.map(|share| (share * 1e4).round() / 1e4),
-            })
-        };
+        let cpu = |phase: network::Phase| phase.cpu.map(|share| (share * 1e4).round() / 1e4);
+        let (idle, loaded) = (report.idle, report.loaded);
         return output::json(&serde_json::json!({
             "validators": validators,
             "delay_ms": delay_ms,
             "seconds": seconds,
             "offered_per_s": rate,
-            "finalized_per_s": finalized_per_s,
             "accepted": report.accepted,
             "refused": report.refused,
-            "idle": phase(report.idle),
-            "loaded": phase(report.loaded),
+            "finalized_per_s": finalized_per_s,
+            "finality_median_ms": millis(loaded.finality.median),
+            "finality_p99_ms": millis(loaded.finality.p99),
+            "finality_samples": loaded.finality.samples,
+            "validator_cpu": cpu(loaded),
+            "idle_finality_median_ms": millis(idle.finality.median),
+            "idle_finality_p99_ms": millis(idle.finality.p99),
+            "idle_finality_samples": idle.finality.samples,
+            "idle_validator_cpu": cpu(idle),
         }));
     }
     output::line(format_args!(
