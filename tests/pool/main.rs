@@ -1,0 +1,1 @@
+//! What becomes of transactions on real nodes, as their watchers hear it.
