@@ -43,7 +43,7 @@ impl<'a> Stranger<'a> {
 
     /// Repeats `misdeed` until the node has dropped this peer, which must be for `reason`.
     #[track_caller]
-    fn is_banned_for(mut self, reason: &str, mut misdeed: impl FnMut(&mut Self)) {
+    fn gets_banned_for(mut self, reason: &str, mut misdeed: impl FnMut(&mut Self)) {
         let ban = format!("Dropped and banned peer {}: ", self.key.peer_id());
         let given = wait_for(&format!("a ban for {reason}"), || {
             misdeed(&mut self);
@@ -56,18 +56,18 @@ impl<'a> Stranger<'a> {
 
     /// Sends what `message` makes of the best block, which may be too late for it at first.
     #[track_caller]
-    fn is_banned_for_announcing(self, reason: &str, message: impl Fn(Header) -> Vec<u8>) {
+    fn gets_banned_for_announcing(self, reason: &str, message: impl Fn(Header) -> Vec<u8>) {
         let mut stream = self.topic(Topic::Announcements);
-        self.is_banned_for(reason, |this| {
+        self.gets_banned_for(reason, |this| {
             this.write(&mut stream, &frame(&message(this.node.rpc.best())))
         })
     }
 
     #[track_caller]
-    fn is_banned_for_writing(self, reason: &str, topic: Topic, bytes: &[u8]) {
+    fn gets_banned_for_writing(self, reason: &str, topic: Topic, bytes: &[u8]) {
         let mut stream = self.topic(topic);
         self.write(&mut stream, bytes);
-        self.is_banned_for(reason, |_| {})
+        self.gets_banned_for(reason, |_| {})
     }
 }
 
@@ -117,21 +117,21 @@ fn peers_that_send_rubbish_too_much_or_invalid_blocks_are_dropped_and_memory_sta
 
     let offender = stranger();
     let key = offender.key.clone();
-    offender.is_banned_for_announcing("a malformed announcement", |_| b"rubbish".into());
+    offender.gets_banned_for_announcing("a malformed announcement", |_| b"rubbish".into());
     let again = || connect(&runtime, &node, &key, VERSION).err().expect("it stays out").to_string();
     wait_for("a refusal", || again().contains("banned").then_some(()));
 
     let asker = stranger();
     let mut request = runtime.block_on(asker.peer.lane(Lane::Bulk)).unwrap();
     asker.write(&mut request, &frame(b"rubbish"));
-    asker.is_banned_for("a malformed sync request", |_| {});
+    asker.gets_banned_for("a malformed sync request", |_| {});
 
-    stranger().is_banned_for_announcing("an invalid block", |best| {
+    stranger().gets_banned_for_announcing("an invalid block", |best| {
         (BLOCK, empty_child(best), Some(Vec::<Extrinsic>::new().encode())).encode()
     });
     let signature =
         mortise_crypto::bls::Secret::from_uri("//Alice").unwrap().sign(b"another thing");
-    stranger().is_banned_for_announcing("a justification that does not hold", |best| {
+    stranger().gets_banned_for_announcing("a justification that does not hold", |best| {
         let justification = Justification::Aggregate { signers: vec![1], signature };
         (FINALIZED, empty_child(best), justification).encode()
     });
@@ -143,8 +143,8 @@ fn peers_that_send_rubbish_too_much_or_invalid_blocks_are_dropped_and_memory_sta
     let (before, limit) = (resident_bytes(&node), Topic::Transactions.max_bytes());
     let [largest, oversized] = [limit, limit + 1].map(|length| frame(&vec![0xab; length]));
     for _ in 0..40 {
-        stranger().is_banned_for_writing("malformed transactions", Topic::Transactions, &largest);
-        stranger().is_banned_for_writing("oversized", Topic::Transactions, &oversized);
+        stranger().gets_banned_for_writing("malformed transactions", Topic::Transactions, &largest);
+        stranger().gets_banned_for_writing("oversized", Topic::Transactions, &oversized);
         let grown = resident_bytes(&node).saturating_sub(before);
         assert!(grown < 128 * MIB, "the node has grown by {} MiB", grown / MIB);
     }
@@ -157,7 +157,7 @@ fn a_peer_that_stalls_its_downloads_is_dropped_while_the_node_follows_an_honest_
     let staller = Stranger::link(&runtime, &node);
     let (mut announcements, mut hanging) = (staller.topic(Topic::Announcements), Vec::new());
     let followed = node.rpc.finalized().number;
-    staller.is_banned_for("a request timed out", |this| {
+    staller.gets_banned_for("a request timed out", |this| {
         let ahead = this.node.rpc.best().number + 16;
         this.write(
             &mut announcements,

@@ -89,7 +89,7 @@ impl ChainError {
 
     /// Whether the node does not have the block that was named.
     pub fn is_unknown_block(&self) -> bool {
-        matches!(self, Self::Store(StoreError::UnknownBlock { .. }))
+        matches!(self, Self::Store(StoreError::UnknownBlock))
     }
 
     /// Whether the chain's runtime is to blame, so that every node would see the same.

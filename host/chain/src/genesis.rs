@@ -6,6 +6,9 @@ use mortise_executor::{Executor, Purpose, Runtime};
 use mortise_primitives::{CODE_KEY, Digest, Extrinsic, Hash, Header};
 use mortise_trie::{MAX_KEY_BYTES, Overlay, Trie, Update};
 
+/// Keys and values.
+type Storage = Vec<(Vec<u8>, Vec<u8>)>;
+
 /// Where a chain starts.
 pub enum Genesis {
     /// A runtime, and the encoded settings from which it writes the first state.
@@ -18,7 +21,7 @@ pub enum Genesis {
     /// The first state itself.
     Raw {
         /// Keys and values, the runtime among them.
-        storage: Vec<(Vec<u8>, Vec<u8>)>,
+        storage: Storage,
         /// The digest of the genesis header.
         digest: Digest,
     },
@@ -26,10 +29,7 @@ pub enum Genesis {
 
 impl Genesis {
     /// The same genesis as keys and values, with its header's digest.
-    pub fn raw(
-        &self,
-        executor: &Executor,
-    ) -> Result<(Vec<(Vec<u8>, Vec<u8>)>, Digest), ChainError> {
+    pub fn raw(&self, executor: &Executor) -> Result<(Storage, Digest), ChainError> {
         let (header, state) = self.build(executor, Trie::in_memory())?;
         let storage =
             state.changes().filter_map(|(key, value)| Some((key.to_vec(), value?.to_vec())));

@@ -56,9 +56,7 @@ impl<'a> Network<'a> {
         let faults: Vec<_> = self.scenario.faults_at(now).collect();
         let mut changes = Vec::new();
         for (&(a, b), pair) in &mut self.pairs {
-            let parts = |fault: &&Fault| {
-                matches!(fault, Fault::Partition(side) if side.contains(&a) != side.contains(&b))
-            };
+            let parts = |fault: &&Fault| matches!(fault, Fault::Partition(side) if side.contains(&a) != side.contains(&b));
             let possible =
                 running[a] && running[b] && now >= pair.banned_until && !faults.iter().any(parts);
             // Dialling takes a while, so a node's peers come one by one.
@@ -121,7 +119,9 @@ impl<'a> Network<'a> {
             };
         if *clear_at >= now + PATIENCE_MILLIS {
             *clear_at = now;
-            self.pairs.entry(ends(by, offender)).and_modify(|it| it.banned_until = now + BAN_MILLIS);
+            self.pairs
+                .entry(ends(by, offender))
+                .and_modify(|it| it.banned_until = now + BAN_MILLIS);
         }
     }
 }

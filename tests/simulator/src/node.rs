@@ -201,7 +201,9 @@ impl Node {
         let peer = peer(from);
         match payload {
             Payload::Announcement(_) if self.announcements.capacity() <= INBOX => {}
-            Payload::Announcement(body) => _ = self.announcements.try_send(Event::Message(peer, body)),
+            Payload::Announcement(body) => {
+                _ = self.announcements.try_send(Event::Message(peer, body))
+            }
             Payload::Consensus(message) => {
                 if let Some(validator) = key.filter(|key| self.validators.contains(key)) {
                     let _ = self.consensus.try_send(ValidatorMessage { peer, validator, message });

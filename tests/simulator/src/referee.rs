@@ -111,7 +111,8 @@ impl Referee {
     }
 
     fn sign(&mut self, seat: usize, occasion: Occasion, what: Hash) -> Result<(), Violation> {
-        let twice = self.honest[seat] && *self.signed.entry((seat, occasion)).or_insert(what) != what;
+        let twice =
+            self.honest[seat] && *self.signed.entry((seat, occasion)).or_insert(what) != what;
         if twice { Err(Violation::SignedTwice(seat, occasion)) } else { Ok(()) }
     }
 }
@@ -151,7 +152,8 @@ mod tests {
             |referee, seat, fork| referee.sealed(seat, Slot::default(), block(fork).hash),
             |referee, seat, fork| referee.voted(seat, &share(fork)),
             |referee, seat, fork| {
-                let unit = Unit { creator: seat as u64, parents_hash: [fork; 32], ..Unit::default() };
+                let unit =
+                    Unit { creator: seat as u64, parents_hash: [fork; 32], ..Unit::default() };
                 referee.voted(1, &Vote::Unit { session: 0, kind: [0; 2], unit, signature: [0; 64] })
             },
         ];
@@ -187,6 +189,9 @@ mod tests {
     fn honest_nodes_may_find_each_other_slow_but_never_invalid() {
         assert_eq!(referee().reported(0, 1, Offence::Stalled("")), Ok(()));
         assert_eq!(referee().reported(0, BYZANTINE, Offence::Invalid("")), Ok(()));
-        assert_eq!(referee().reported(0, 1, Offence::Invalid("")), Err(Violation::Slander(0, 1, "")));
+        assert_eq!(
+            referee().reported(0, 1, Offence::Invalid("")),
+            Err(Violation::Slander(0, 1, ""))
+        );
     }
 }

@@ -73,7 +73,8 @@ impl Scenario {
 
         // The seats that may fail for good, in any way.
         let first = dice.below(validators);
-        let mut spare: Vec<_> = (0..(validators - 1) / 3).map(|n| (first + 3 * n) % validators).collect();
+        let mut spare: Vec<_> =
+            (0..(validators - 1) / 3).map(|n| (first + 3 * n) % validators).collect();
         let byzantine: Vec<_> = spare.extract_if(.., |_| dice.percent(65)).collect();
         if dice.percent(30) {
             scenario.nodes.push(Member { seat: None, conduct: Conduct::Honest, skew: 0 });

@@ -78,7 +78,8 @@ pub(crate) fn save(path: &Path, heading: &str) -> io::Result<()> {
                 let fate = arrival.map_or("lost".into(), |at| format!("@{at}"));
                 let is_copy = std::mem::replace(&mut last, body) == body && !body.is_empty();
                 if !is_copy {
-                    words = if *kind == "consensus" { wire::describe(body) } else { (*kind).into() };
+                    words =
+                        if *kind == "consensus" { wire::describe(body) } else { (*kind).into() };
                 }
                 let bytes = if is_copy { "\"".into() } else { hex::encode(body) };
                 writeln!(file, "{at} {node}>{to} {fate} {words} | {bytes}")?;

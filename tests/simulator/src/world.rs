@@ -67,7 +67,9 @@ pub(crate) fn play(scenario: &Scenario, kit: &Kit, folder: &Path) -> Result<Stri
     while !world.honest().all(|(_, node)| has_resumed(node)) {
         if machine::millis() > scenario.calm_at + PATIENCE_MILLIS {
             let heights = |node: &Node| (node.chain.finalized().number, node.chain.best().number);
-            return Err(Violation::Stalled(world.honest().map(|(n, it)| (n, heights(it))).collect()));
+            return Err(Violation::Stalled(
+                world.honest().map(|(n, it)| (n, heights(it))).collect(),
+            ));
         }
         world.tick()?;
     }
@@ -141,7 +143,8 @@ impl World<'_> {
     }
 
     fn start(&mut self, index: usize, skew: i64) -> Result<(), Violation> {
-        let node = Node::start(self.kit, &self.folder(index), self.scenario.nodes[index].seat, skew);
+        let node =
+            Node::start(self.kit, &self.folder(index), self.scenario.nodes[index].seat, skew);
         let node = node.map_err(|error| Violation::Stopped(index, format!("{error:#}")))?;
         let (best, finalized) = (node.chain.best(), node.chain.finalized());
         trace::note(index, format!("starts at {best}, finalized {finalized}, skew {skew}"));

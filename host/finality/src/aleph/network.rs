@@ -111,11 +111,13 @@ impl aleph_bft::Network<NetworkData> for Network {
                     "Validator {creator} of session {id} signed two units for round {round}"
                 );
             }
-            (Ok(Data::Alerts(Alerts::Multicast { message, .. })), _) => {
-                if let Multicast::Complete { alert, .. } = message {
-                    self.archive.lock().confirmed(alert, data.clone());
-                }
-            }
+            (
+                Ok(Data::Alerts(Alerts::Multicast {
+                    message: Multicast::Complete { alert, .. },
+                    ..
+                })),
+                _,
+            ) => self.archive.lock().confirmed(alert, data.clone()),
             _ => {}
         }
         std::iter::once(data).chain(after).for_each(|data| self.post(data, &recipient));

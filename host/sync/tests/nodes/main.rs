@@ -25,8 +25,8 @@ fn a_new_node_syncs_several_sessions_whatever_its_clock_and_serves_them_on() {
     run(async || {
         let [author, last] = nodes();
         let middle = Node::start(9, long_ago());
-        let tip = (0..14).map(|_| author.finalize(author.author_on(author.chain.best(), 1 << 20)));
-        let tip = tip.last().unwrap();
+        let extend = |tip, _| author.finalize(author.author_on(tip, 1 << 20));
+        let tip = (0..14).fold(author.chain.best(), extend);
         middle.connect(&author);
         middle.until(|chain| chain.finalized() == tip).await;
         last.connect(&middle);
@@ -63,7 +63,7 @@ fn a_healed_partition_exchanges_its_forks_and_converges_on_the_one_finalized() {
         let [left, right] = nodes();
         let genesis = left.chain.best();
         let short = left.author_on(left.author_on(genesis, 9), 0);
-        let long = (0..3).map(|_| right.author()).last().unwrap();
+        let long = (0..3).fold(genesis, |_, _| right.author());
         left.connect(&right);
         left.until(|chain| chain.best() == long).await;
         left.finalize(short);

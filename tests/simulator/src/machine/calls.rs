@@ -36,7 +36,9 @@ unsafe extern "C" fn clock_gettime(clock: clockid_t, time: *mut timespec) -> c_i
     }
     let now = super::now();
     // SAFETY: the caller gives room for a time.
-    unsafe { time.write(timespec { tv_sec: now.as_secs() as _, tv_nsec: now.subsec_nanos() as _ }) };
+    unsafe {
+        time.write(timespec { tv_sec: now.as_secs() as _, tv_nsec: now.subsec_nanos() as _ })
+    };
     0
 }
 
@@ -64,7 +66,8 @@ unsafe extern "C" fn syscall(
         (Role::Simulation, libc::SYS_getrandom) => {
             let mut dice = DICE.get();
             // SAFETY: the caller gives room for `b` bytes at `a`.
-            (0..b as usize).for_each(|at| unsafe { (a as *mut u8).add(at).write(dice.roll() as u8) });
+            (0..b as usize)
+                .for_each(|at| unsafe { (a as *mut u8).add(at).write(dice.roll() as u8) });
             DICE.set(dice);
             b
         }

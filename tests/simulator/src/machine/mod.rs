@@ -56,9 +56,10 @@ pub(crate) fn take_over(seed: u64) {
         }
     }
     let waker = Waker::from(Arc::new(Enlist));
-    let _pending = std::iter::repeat_with(|| Delay::new(Duration::from_millis(1))).find_map(
-        |mut delay| delay.poll_unpin(&mut Context::from_waker(&waker)).is_pending().then_some(delay),
-    );
+    let _pending =
+        std::iter::repeat_with(|| Delay::new(Duration::from_millis(1))).find_map(|mut delay| {
+            delay.poll_unpin(&mut Context::from_waker(&waker)).is_pending().then_some(delay)
+        });
     drop(wait_for_timers());
     DICE.set(Dice(seed ^ u64::from_le_bytes(*b"machine ")));
     ROLE.set(Role::Simulation);
