@@ -10,9 +10,13 @@ use mortise_api::{InvalidTransaction, TransactionValidityError};
 use mortise_driver::blocking;
 use mortise_link::{Event, Link, Offence, Peer, Topic};
 use mortise_pool::{Pool, PoolError};
-use mortise_primitives::{Extrinsic, Hash};
-use router::Router;
-use std::{sync::Arc, time::Duration};
+use mortise_primitives::Extrinsic;
+use router::{Round, Router};
+use std::{
+    collections::{BTreeMap, HashMap},
+    sync::Arc,
+    time::Duration,
+};
 use tokio::{
     sync::{broadcast::error::RecvError, mpsc},
     time::{Instant, MissedTickBehavior},
@@ -23,6 +27,8 @@ const VERSION: u8 = 1;
 const MAX_TRANSACTIONS: usize = 256;
 /// A message is closed once it passes this size.
 const MESSAGE_BYTES: usize = 64 << 10;
+/// What fits in a message that is nearly closed.
+const MAX_TRANSACTION_BYTES: usize = Topic::Transactions.max_bytes() - 2 * MESSAGE_BYTES;
 /// How long a new transaction waits for others to share its message.
 const BATCHING: Duration = Duration::from_millis(10);
 /// How often the best transactions that are still waiting are sent again, and how many.
@@ -83,7 +89,7 @@ impl Gossip {
                 biased;
                 _ = batches.tick(), if busy => {
                     let due = router.lock().due(Instant::now());
-                    due.into_iter().for_each(|(peer, hashes)| self.deliver(peer, &hashes));
+                    self.deliver(due);
                 }
                 next = ready.recv() => match next {
                     Ok(hash) => router.lock().ready(Instant::now(), hash),
@@ -100,15 +106,35 @@ impl Gossip {
         loop {
             tokio::time::sleep(RESEND.0).await;
             let best = self.pool.best_hashes(RESEND.1);
-            let (peers, stuck) = router.lock().still_waiting(best);
-            peers.into_iter().for_each(|peer| self.deliver(peer, &stuck));
+            let stuck = router.lock().still_waiting(best);
+            self.deliver(stuck);
         }
     }
 
-    fn deliver(&self, peer: Peer, hashes: &[Hash]) {
-        let waiting = hashes.iter().filter_map(|hash| self.pool.to_propagate(hash));
-        for message in messages(waiting) {
-            self.link.send(peer, Topic::Transactions, message);
+    /// Sends what is still ready, and tells its watchers.
+    fn deliver(&self, round: Round) {
+        let (mut waiting, mut by_source) = (HashMap::new(), BTreeMap::<_, Vec<_>>::new());
+        for &(hash, source) in &round.transactions {
+            let transaction = self.pool.to_propagate(&hash);
+            if let Some(transaction) = transaction.filter(|it| it.0.len() <= MAX_TRANSACTION_BYTES)
+            {
+                waiting.insert(hash, transaction);
+                by_source.entry(source).or_default().push(hash);
+            }
+        }
+        // Told first, or a quick author's block could end the stay in the pool before this is heard.
+        for (source, hashes) in by_source {
+            let others = round.peers.iter().filter(|&&peer| Some(peer) != source);
+            let ids: Vec<_> = others.map(Peer::id).collect();
+            if !ids.is_empty() {
+                self.pool.report_broadcast(&hashes, &ids);
+            }
+        }
+        for &peer in &round.peers {
+            for message in messages(round.news_for(peer).filter_map(|it| waiting.get(&it).cloned()))
+            {
+                self.link.send(peer, Topic::Transactions, message);
+            }
         }
     }
 }
@@ -119,7 +145,7 @@ fn admit(pool: &Pool, transactions: Vec<Extrinsic>) -> bool {
     use InvalidTransaction::{BadProof, BadSigner, Call, ExhaustsResources, MandatoryValidation};
     transactions.into_iter().all(|transaction| {
         !matches!(
-            pool.submit(transaction),
+            pool.submit_from_peer(transaction),
             Err(PoolError::Runtime(_)
                 | PoolError::Invalid(
                     TransactionValidityError::Unknown(_)
@@ -131,9 +157,7 @@ fn admit(pool: &Pool, transactions: Vec<Extrinsic>) -> bool {
     })
 }
 
-fn messages(transactions: impl Iterator<Item = Arc<Extrinsic>>) -> impl Iterator<Item = Bytes> {
-    let largest = Topic::Transactions.max_bytes() - 2 * MESSAGE_BYTES;
-    let mut transactions = transactions.filter(move |each| each.0.len() <= largest);
+fn messages(mut transactions: impl Iterator<Item = Arc<Extrinsic>>) -> impl Iterator<Item = Bytes> {
     std::iter::from_fn(move || {
         let (mut batch, mut bytes) = (Vec::new(), 0);
         while batch.len() < MAX_TRANSACTIONS && bytes < MESSAGE_BYTES {

@@ -15,6 +15,19 @@ const GENERATION: Duration = Duration::from_secs(1);
 /// Two slots, by when a transaction that other authors have is in a block.
 const AUTHORS_DELAY: Duration = Duration::from_millis(500);
 
+/// Transactions that go to each of `peers`, but for the one that each came from.
+pub(crate) struct Round {
+    pub(crate) peers: Vec<Peer>,
+    pub(crate) transactions: Vec<(Hash, Option<Peer>)>,
+}
+
+impl Round {
+    /// The hashes that go to `peer`.
+    pub(crate) fn news_for(&self, peer: Peer) -> impl Iterator<Item = Hash> {
+        self.transactions.iter().filter(move |(_, from)| *from != Some(peer)).map(|&(hash, _)| hash)
+    }
+}
+
 pub(crate) struct Router {
     peers: BTreeSet<Peer>,
     /// Who first sent each transaction, in this generation and the last.
@@ -73,24 +86,20 @@ impl Router {
         !self.own.is_empty() || !self.relayed.is_empty()
     }
 
-    /// What to send to each peer now.
-    pub(crate) fn due(&mut self, now: Instant) -> Vec<(Peer, Vec<Hash>)> {
+    /// What to send now.
+    pub(crate) fn due(&mut self, now: Instant) -> Round {
         let ripe = self.relayed.partition_point(|&(due, ..)| due <= now);
         let relayed = self.relayed.drain(..ripe).map(|(_, hash, from)| (hash, Some(from)));
-        let due: Vec<_> = relayed.chain(self.own.drain(..).map(|hash| (hash, None))).collect();
-        let for_peer = |&peer| {
-            let news = due.iter().filter(|&&(_, from)| from != Some(peer));
-            Some((peer, news.map(|&(hash, _)| hash).collect::<Vec<_>>()))
-                .filter(|(_, hashes)| !hashes.is_empty())
-        };
-        self.peers.iter().filter_map(for_peer).collect()
+        let transactions = relayed.chain(self.own.drain(..).map(|hash| (hash, None))).collect();
+        Round { peers: self.peers.iter().copied().collect(), transactions }
     }
 
-    /// Every peer, and those of the pool's `best` that were among its best the last time too.
-    pub(crate) fn still_waiting(&mut self, mut best: Vec<Hash>) -> (Vec<Peer>, Vec<Hash>) {
+    /// Those of the pool's `best` that were among its best the last time too.
+    pub(crate) fn still_waiting(&mut self, best: Vec<Hash>) -> Round {
         let before = std::mem::replace(&mut self.waiting_before, best.iter().copied().collect());
-        best.retain(|hash| before.contains(hash));
-        (self.peers.iter().copied().collect(), best)
+        let stuck = best.into_iter().filter(|hash| before.contains(hash));
+        let transactions = stuck.map(|hash| (hash, None)).collect();
+        Round { peers: self.peers.iter().copied().collect(), transactions }
     }
 
     fn source(&self, hash: &Hash) -> Option<Peer> {
@@ -106,6 +115,11 @@ mod tests {
     const OURS: Hash = Hash([1; 32]);
     const THEIRS: Hash = Hash([2; 32]);
 
+    fn sends(round: Round) -> Vec<(Peer, Vec<Hash>)> {
+        let news = |&peer| (peer, round.news_for(peer).collect::<Vec<_>>());
+        round.peers.iter().map(news).filter(|(_, hashes)| !hashes.is_empty()).collect()
+    }
+
     fn router(authors: bool) -> (Router, Instant) {
         let now = Instant::now();
         let mut router = Router::new(now, authors);
@@ -118,15 +132,18 @@ mod tests {
     #[test]
     fn a_transaction_goes_once_to_every_peer_but_its_source() {
         let (mut router, now) = router(false);
-        assert_eq!(router.due(now), [(PEERS[0], vec![OURS]), (PEERS[1], vec![THEIRS, OURS])]);
+        assert_eq!(
+            sends(router.due(now)),
+            [(PEERS[0], vec![OURS]), (PEERS[1], vec![THEIRS, OURS])]
+        );
         assert!(!router.has_queued());
     }
 
     #[test]
     fn an_author_sends_its_own_at_once_and_others_later() {
         let (mut router, now) = router(true);
-        assert_eq!(router.due(now), PEERS.map(|peer| (peer, vec![OURS])));
-        assert_eq!(router.due(now + AUTHORS_DELAY), [(PEERS[1], vec![THEIRS])]);
+        assert_eq!(sends(router.due(now)), PEERS.map(|peer| (peer, vec![OURS])));
+        assert_eq!(sends(router.due(now + AUTHORS_DELAY)), [(PEERS[1], vec![THEIRS])]);
     }
 
     #[test]
@@ -141,7 +158,7 @@ mod tests {
     fn only_what_has_waited_a_whole_period_is_sent_again() {
         let (mut router, _) = router(false);
         router.left(PEERS[0]);
-        assert_eq!(router.still_waiting(vec![OURS]), (vec![PEERS[1]], vec![]));
-        assert_eq!(router.still_waiting(vec![THEIRS, OURS]), (vec![PEERS[1]], vec![OURS]));
+        assert_eq!(sends(router.still_waiting(vec![OURS])), []);
+        assert_eq!(sends(router.still_waiting(vec![THEIRS, OURS])), [(PEERS[1], vec![OURS])]);
     }
 }

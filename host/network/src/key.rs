@@ -101,16 +101,13 @@ impl fmt::Debug for NodeKey {
     }
 }
 
-/// An ed25519 peer id is the key behind this: an identity multihash of a protobuf message.
-const PEER_ID_PREFIX: [u8; 6] = [0x00, 36, 0x08, 0x01, 0x12, 32];
-
 /// The key in a peer id, unless it is of another kind than ed25519.
 pub(crate) fn peer_of(id: &PeerId) -> Option<Peer> {
-    Some(Peer(id.to_bytes().strip_prefix(&PEER_ID_PREFIX)?.try_into().ok()?))
+    Some(Peer(id.to_bytes().strip_prefix(&Peer::ID_PREFIX)?.try_into().ok()?))
 }
 
 pub(crate) fn id_of(peer: Peer) -> PeerId {
-    PeerId::from_bytes(&[&PEER_ID_PREFIX[..], &peer.0].concat())
+    PeerId::from_bytes(&[&Peer::ID_PREFIX[..], &peer.0].concat())
         .expect("any 36 bytes fit an identity multihash")
 }
 
@@ -127,6 +124,7 @@ mod tests {
         let key = NodeKey::from_hex(&format!("{:064x}", 1)).unwrap();
         assert_eq!(key.peer_id(), "12D3KooWEyoppNCUx8Yx66oV9fJnriXwCcXwDDUA2kj6vnc6iDEp");
         assert_eq!(id_of(key.peer()).to_base58(), key.peer_id());
+        assert_eq!(key.peer().id(), key.peer_id());
         assert_eq!(peer_of(&id_of(key.peer())), Some(key.peer()));
         assert_eq!(peer_of(&PeerId::random()), None);
     }

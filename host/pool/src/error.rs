@@ -1,4 +1,6 @@
-//! Why the pool refuses a transaction.
+//! Why the pool refuses a transaction, and why it stops.
+
+use std::{io, path::PathBuf, sync::Arc};
 
 use mortise_api::TransactionValidityError;
 use mortise_chain::ChainError;
@@ -19,7 +21,7 @@ pub enum PoolError {
     #[error("the transaction provides no tags")]
     NoTags,
     /// No block or queue could hold it.
-    #[error("the transaction takes {bytes} bytes, and the limit is {limit}")]
+    #[error("the transaction is too large: it takes {bytes} bytes, and the limit is {limit}")]
     TooLarge {
         /// Its size.
         bytes: usize,
@@ -39,15 +41,34 @@ pub enum PoolError {
         /// Its own priority.
         offered: u64,
     },
-    /// Its queue is full of transactions with at least its priority.
+    /// Its queue is full of transactions with at least its claim.
     #[error("the pool is full")]
     Full,
+    /// Its queue holds as many of its account's transactions as it may.
+    #[error("the pool is full for this account: it takes {0} of its transactions in this queue")]
+    AccountFull(usize),
     /// A block was deleted while the pool was reading its branch.
     #[error("block {0} is not known")]
     UnknownBlock(Hash),
     /// The chain could not be read.
     #[error(transparent)]
     Chain(#[from] ChainError),
+}
+
+/// The file of local transactions cannot be used.
+#[derive(Debug, thiserror::Error)]
+pub enum JournalError {
+    /// It cannot be read or written.
+    #[error("cannot keep the pool's journal at {}: {cause}", path.display())]
+    Io {
+        /// The file.
+        path: PathBuf,
+        /// What the system said.
+        cause: Arc<io::Error>,
+    },
+    /// It has another format, or a later version.
+    #[error("{} is not a pool journal that this version reads; move it away to start without its transactions", .0.display())]
+    Unknown(PathBuf),
 }
 
 impl PoolError {
@@ -60,7 +81,7 @@ impl PoolError {
     pub(crate) fn status(&self) -> Status {
         match self {
             Self::PriorityTooLow { rival, .. } => Status::Usurped(*rival),
-            Self::Full => Status::Dropped,
+            Self::Full | Self::AccountFull(_) => Status::Dropped,
             _ => Status::Invalid,
         }
     }

@@ -1,5 +1,7 @@
 //! What the pool asks of a chain. Tests answer from a scripted one.
 
+use std::time::Duration;
+
 use mortise_api::{TransactionSource, ValidTransaction, ValidateTransaction};
 use mortise_chain::{Chain, ChainEvent};
 use mortise_primitives::{BlockId, Extrinsic, Hash};
@@ -7,9 +9,13 @@ use tokio::sync::broadcast;
 
 use crate::PoolError;
 
-pub(crate) trait Ledger: Send + Sync {
+#[allow(missing_docs)]
+pub trait Ledger: Send + Sync {
     fn best(&self) -> BlockId;
     fn finalized(&self) -> BlockId;
+    /// Every block above the finalized one, on any fork.
+    fn pending(&self) -> Vec<BlockId>;
+    fn slot(&self) -> Duration;
     fn subscribe(&self) -> broadcast::Receiver<ChainEvent>;
     fn parent(&self, block: Hash) -> Result<Hash, PoolError>;
     fn body(&self, block: Hash) -> Result<Vec<Extrinsic>, PoolError>;
@@ -29,6 +35,14 @@ impl Ledger for Chain {
 
     fn finalized(&self) -> BlockId {
         Chain::finalized(self)
+    }
+
+    fn pending(&self) -> Vec<BlockId> {
+        Chain::pending(self)
+    }
+
+    fn slot(&self) -> Duration {
+        Duration::from_millis(self.best_lineage().session.slot_millis.into())
     }
 
     fn subscribe(&self) -> broadcast::Receiver<ChainEvent> {

@@ -76,7 +76,7 @@ fn refusal_object(refusal: PoolError) -> ErrorObjectOwned {
         PoolError::PriorityTooLow { held, offered, .. } => {
             (1014, format!("Priority is too low: ({held} vs {offered})"))
         }
-        PoolError::Full => (1016, "Immediately Dropped".into()),
+        PoolError::Full | PoolError::AccountFull(_) => (1016, "Immediately Dropped".into()),
         PoolError::NoTags => (1019, "No tags provided".into()),
         PoolError::Runtime(_) | PoolError::UnknownBlock(_) | PoolError::Chain(_) => {
             (1002, format!("Verification Error: {refusal}"))

@@ -11,6 +11,16 @@ use tokio::sync::{mpsc, oneshot};
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Peer(pub [u8; 32]);
 
+impl Peer {
+    /// An ed25519 peer id is the key behind this: an identity multihash of a protobuf message.
+    pub const ID_PREFIX: [u8; 6] = [0x00, 36, 0x08, 0x01, 0x12, 32];
+
+    /// Its libp2p peer id, as people and clients see it.
+    pub fn id(&self) -> String {
+        bs58::encode([&Self::ID_PREFIX[..], &self.0].concat()).into_string()
+    }
+}
+
 /// A validator's seal key.
 pub type ValidatorKey = [u8; 32];
 

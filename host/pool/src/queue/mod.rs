@@ -2,20 +2,20 @@
 //!
 //! Between calls: each tag has at most one provider; a transaction is ready exactly when ready
 //! transactions provide all that it requires; both lanes are within their [`Limits`]. A call costs
-//! O(log n) for each transaction that it adds, removes or moves, or that depends on one evicted.
+//! O(log n) for each transaction that it adds, removes or moves.
 
 mod lane;
 mod order;
 
 use std::cmp::Reverse;
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
-use mortise_primitives::{BlockId, Extrinsic, Hash};
+use codec::DecodeAll;
+use mortise_primitives::{AccountId, BlockNumber, Extrinsic, Hash, Nonce};
 
-use crate::{PoolError, Status};
-use lane::{Lane, Rank};
-pub use lane::{Limit, Limits};
+use crate::{Limits, PoolError, Status};
+use lane::{Lane, Member, Rank};
 pub(crate) use order::Order;
 
 pub(crate) type Tag = Vec<u8>;
@@ -25,6 +25,7 @@ pub(crate) type Tag = Vec<u8>;
 pub(crate) struct Transaction {
     pub(crate) hash: Hash,
     pub(crate) extrinsic: Arc<Extrinsic>,
+    pub(crate) sender: Sender,
     pub(crate) priority: u64,
     /// Only the tags that the chain has yet to provide.
     pub(crate) requires: Vec<Tag>,
@@ -33,13 +34,37 @@ pub(crate) struct Transaction {
     pub(crate) last_block: u64,
     /// The serial of the view in which it was last validated.
     pub(crate) checked: u64,
-    /// The serial of the view in which it entered.
+    /// The tracker's age when it entered.
     pub(crate) entered: u64,
     /// Whether peers may be told of it.
     pub(crate) propagate: bool,
 }
 
+/// The account that a transaction counts against, and its place among that account's.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Sender {
+    pub(crate) account: AccountId,
+    pub(crate) nonce: Nonce,
+}
+
+impl Sender {
+    /// Read from a nonce's tag. A transaction that provides none is an account of its own.
+    pub(crate) fn of(hash: Hash, provides: &[Tag]) -> Self {
+        let named = provides.iter().find_map(|tag| DecodeAll::decode_all(&mut &tag[..]).ok());
+        let (account, nonce) = named.unwrap_or((AccountId(hash.0), 0));
+        Self { account, nonce }
+    }
+}
+
 impl Transaction {
+    fn member(&self, rank: Rank) -> Member {
+        Member { rank, hash: self.hash, sender: self.sender, bytes: self.size() }
+    }
+
+    fn has_links_of(&self, other: &Self) -> bool {
+        self.requires == other.requires && self.provides == other.provides
+    }
+
     fn size(&self) -> usize {
         let tags = self.requires.iter().chain(&self.provides);
         self.extrinsic.0.len() + tags.map(Vec::len).sum::<usize>()
@@ -50,8 +75,8 @@ struct Entry {
     transaction: Transaction,
     rank: Rank,
     ready: bool,
-    /// The last status told, so that a move which one call makes and undoes is not told.
-    told: Option<Status>,
+    /// Whether it was ready when last told, so that a move which one call undoes is not told.
+    told: Option<bool>,
 }
 
 pub(crate) struct Queue {
@@ -63,6 +88,7 @@ pub(crate) struct Queue {
     by_last_block: BTreeSet<(u64, Hash)>,
     /// By serial, then by arrival.
     by_checked: BTreeSet<(u64, u64, Hash)>,
+    by_arrival: BTreeMap<u64, Hash>,
     arrivals: u64,
     /// Entries whose lane may no longer be the one told.
     moved: Vec<Hash>,
@@ -80,6 +106,7 @@ impl Queue {
             dependents: HashMap::new(),
             by_last_block: BTreeSet::new(),
             by_checked: BTreeSet::new(),
+            by_arrival: BTreeMap::new(),
             arrivals: 0,
             moved: Vec::new(),
             statuses: Vec::new(),
@@ -108,6 +135,11 @@ impl Queue {
         self.by_checked.iter().filter_map(|(.., hash)| self.get(hash))
     }
 
+    /// Every transaction, beginning with the one that has waited longest.
+    pub(crate) fn oldest_first(&self) -> impl Iterator<Item = &Transaction> {
+        self.by_arrival.values().filter_map(|hash| self.get(hash))
+    }
+
     /// Adds a transaction, in place of those that provide the same tags if it outbids them.
     pub(crate) fn insert(&mut self, transaction: Transaction) -> Result<(), PoolError> {
         let hash = transaction.hash;
@@ -115,18 +147,26 @@ impl Queue {
             return Err(PoolError::AlreadyImported(hash));
         }
         let rivals = self.outbid(&transaction)?;
-        let ranks: Vec<Rank> = rivals.iter().map(|rival| self.entries[rival].rank).collect();
-        let lane = if self.can_go(&transaction) { &self.ready } else { &self.future };
-        // Asked first, or a transaction that cannot stay could evict others for free.
-        if !lane.has_room(transaction.priority, transaction.size(), &ranks) {
-            return Err(PoolError::Full);
-        }
-        rivals.iter().for_each(|rival| self.discard(rival, Status::Usurped(hash)));
         self.arrivals += 1;
         let rank = Rank { priority: transaction.priority, arrival: Reverse(self.arrivals) };
+        let ready = self.can_go(&transaction);
+        let beside = rivals.iter().map(|rival| &self.entries[rival]).filter(|it| it.ready == ready);
+        let replaced = beside.map(|rival| rival.transaction.member(rival.rank)).collect();
+        // Asked first, or a transaction that cannot stay could evict others for free.
+        self.lane(ready).admits(transaction.member(rank), replaced)?;
+        for rival in rivals {
+            if transaction.has_links_of(&self.entries[&rival].transaction) {
+                // What depends on it stays where it is, however long a chain that is.
+                self.unlink(&rival);
+                self.statuses.push((rival, Status::Usurped(hash)));
+                self.link(Entry { transaction, rank, ready, told: None });
+                return self.conclude_entry(&hash);
+            }
+            self.discard(&rival, Status::Usurped(hash));
+        }
+        // Out of the ready lane at first, so that linking it releases what waits for it.
         self.link(Entry { transaction, rank, ready: false, told: None });
-        self.conclude();
-        self.entries.contains_key(&hash).then_some(()).ok_or(PoolError::Full)
+        self.conclude_entry(&hash)
     }
 
     /// Replaces the verdict on a transaction, which keeps its turn among those of equal priority.
@@ -134,12 +174,10 @@ impl Queue {
         let hash = transaction.hash;
         let Some(old) = self.unlink(&hash) else { return };
         let rank = Rank { priority: transaction.priority, ..old.rank };
-        let was = &old.transaction;
         // Nearly always so, and then a long chain of dependents need not be walked.
-        let same_links =
-            was.requires == transaction.requires && was.provides == transaction.provides;
+        let same_links = transaction.has_links_of(&old.transaction);
         if !same_links {
-            self.resettle(self.dependents_of(was).collect());
+            self.resettle(self.dependents_of(&old.transaction).collect());
         }
         match self.outbid(&transaction) {
             Ok(rivals) => {
@@ -153,21 +191,20 @@ impl Queue {
 
     /// Removes transactions for good, telling their watchers `status`.
     pub(crate) fn remove(&mut self, hashes: &[Hash], status: Status) {
-        hashes.iter().for_each(|hash| self.discard(hash, status));
+        hashes.iter().for_each(|hash| self.discard(hash, status.clone()));
         self.conclude();
     }
 
     /// Takes out the transactions of a new block, and all that it makes stale or too old. Returns
-    /// those that were here; `strangers` has the tags of the others, where they are known.
+    /// those that were here, untold; `strangers` has the tags of the others, where they are known.
     pub(crate) fn include(
         &mut self,
-        block: BlockId,
+        number: BlockNumber,
         hashes: &[Hash],
         strangers: &[(Hash, Vec<Tag>)],
     ) -> Vec<Transaction> {
         let entries = hashes.iter().filter_map(|hash| self.unlink(hash));
         let ours: Vec<Transaction> = entries.map(|entry| entry.transaction).collect();
-        self.statuses.extend(ours.iter().map(|ours| (ours.hash, Status::InBlock(block))));
 
         let provided = ours.iter().map(|ours| (ours.hash, &ours.provides));
         let provided = provided.chain(strangers.iter().map(|(hash, tags)| (*hash, tags)));
@@ -184,7 +221,7 @@ impl Queue {
         stale.iter().for_each(|&(rival, by)| self.discard(&rival, Status::Usurped(by)));
 
         while let Some(&(last_block, hash)) = self.by_last_block.first()
-            && last_block <= u64::from(block.number)
+            && last_block <= u64::from(number)
         {
             self.discard(&hash, Status::Invalid);
         }
@@ -221,12 +258,13 @@ impl Queue {
     fn link(&mut self, entry: Entry) {
         let Entry { transaction, rank, ready, .. } = &entry;
         let hash = transaction.hash;
-        self.lane(*ready).insert(*rank, hash, transaction.size());
+        self.lane(*ready).insert(transaction.member(*rank));
         self.providers.extend(transaction.provides.iter().map(|tag| (tag.clone(), hash)));
         for tag in &transaction.requires {
             self.dependents.entry(tag.clone()).or_default().insert(hash);
         }
         self.by_last_block.insert((transaction.last_block, hash));
+        self.by_arrival.insert(rank.arrival.0, hash);
         self.by_checked.insert((transaction.checked, rank.arrival.0, hash));
         self.entries.insert(hash, entry);
         self.moved.push(hash);
@@ -237,7 +275,7 @@ impl Queue {
     fn unlink(&mut self, hash: &Hash) -> Option<Entry> {
         let entry = self.entries.remove(hash)?;
         let Entry { transaction, rank, ready, .. } = &entry;
-        self.lane(*ready).remove(*rank);
+        self.lane(*ready).remove(transaction.member(*rank));
         for tag in &transaction.provides {
             self.providers.remove(tag);
         }
@@ -250,6 +288,7 @@ impl Queue {
             }
         }
         self.by_last_block.remove(&(transaction.last_block, *hash));
+        self.by_arrival.remove(&rank.arrival.0);
         self.by_checked.remove(&(transaction.checked, rank.arrival.0, *hash));
         Some(entry)
     }
@@ -267,39 +306,32 @@ impl Queue {
     fn resettle(&mut self, mut unsettled: Vec<Hash>) {
         while let Some(hash) = unsettled.pop() {
             let Entry { transaction, rank, ready: was, .. } = &self.entries[&hash];
-            let (ready, rank, size) = (self.can_go(transaction), *rank, transaction.size());
+            let (ready, member) = (self.can_go(transaction), transaction.member(*rank));
             if ready != *was {
                 unsettled.extend(self.dependents_of(transaction));
-                self.lane(!ready).remove(rank);
-                self.lane(ready).insert(rank, hash, size);
+                self.lane(!ready).remove(member);
+                self.lane(ready).insert(member);
                 self.entries.entry(hash).and_modify(|entry| entry.ready = ready);
                 self.moved.push(hash);
             }
         }
     }
 
+    fn conclude_entry(&mut self, hash: &Hash) -> Result<(), PoolError> {
+        self.conclude();
+        self.entries.contains_key(hash).then_some(()).ok_or(PoolError::Full)
+    }
+
     /// Ends every change: enforces the limits, then tells who has changed lanes.
     fn conclude(&mut self) {
-        // A transaction is worth no more than what it depends on, so the lowest one's dependents
-        // go before it does, and no gap opens in an account's nonces.
-        let mut path = Vec::new();
-        while let Some(lowest) = self.ready.excess() {
-            let last = path.pop().unwrap_or(lowest);
-            let transaction = &self.entries[&last].transaction;
-            let dependent = self.dependents_of(transaction).find(|next| self.is_ready(next));
-            match dependent {
-                Some(dependent) => path.extend([last, dependent]),
-                None => self.discard(&last, Status::Dropped),
-            }
-        }
-        while let Some(lowest) = self.future.excess() {
-            self.discard(&lowest, Status::Dropped);
+        while let Some(weakest) = self.ready.excess().or_else(|| self.future.excess()) {
+            self.discard(&weakest.hash, Status::Dropped);
         }
         for hash in self.moved.drain(..) {
             let Some(entry) = self.entries.get_mut(&hash) else { continue };
-            let status = if entry.ready { Status::Ready } else { Status::Future };
-            if entry.told.replace(status) != Some(status) {
-                self.statuses.push((hash, status));
+            if entry.told.replace(entry.ready) != Some(entry.ready) {
+                self.statuses
+                    .push((hash, if entry.ready { Status::Ready } else { Status::Future }));
             }
         }
     }

@@ -3,12 +3,11 @@ use std::collections::HashSet;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use super::*;
+use crate::Limit;
 use Status::*;
 
-const BLOCK: BlockId = BlockId { hash: Hash([1; 32]), number: 1 };
-
 fn queue(ready: usize, future: usize) -> Queue {
-    let limit = |count| Limit { count, bytes: count * 100 };
+    let limit = |count| Limit { count, bytes: count * 100, per_account: 4 };
     Queue::new(Limits { ready: limit(ready), future: limit(future) })
 }
 
@@ -18,6 +17,7 @@ fn sized(name: u32, priority: u64, requires: &str, provides: &str, bytes: usize)
     Transaction {
         propagate: true,
         hash: hash(name),
+        sender: Sender::of(hash(name), &[]),
         extrinsic: Arc::new(Extrinsic(vec![0; bytes])),
         priority,
         requires: tags(requires),
@@ -30,6 +30,19 @@ fn sized(name: u32, priority: u64, requires: &str, provides: &str, bytes: usize)
 
 fn tx(name: u32, priority: u64, requires: &str, provides: &str) -> Transaction {
     sized(name, priority, requires, provides, 10)
+}
+
+/// A transaction of an account whose next nonce is 0, named `account * 100 + nonce`.
+fn of(account: u8, nonce: u32, priority: u64) -> Transaction {
+    let tag = |nonce: u32| codec::Encode::encode(&(AccountId([account; 32]), nonce));
+    let (name, provides) = (u32::from(account) * 100 + nonce, vec![tag(nonce)]);
+    let (sender, requires) = (Sender::of(hash(name), &provides), nonce.checked_sub(1).map(tag));
+    Transaction {
+        sender,
+        requires: Vec::from_iter(requires),
+        provides,
+        ..tx(name, priority, "", "")
+    }
 }
 
 fn hash(name: u32) -> Hash {
@@ -80,9 +93,45 @@ fn a_full_queue_evicts_its_lowest_for_a_higher_priority_and_refuses_an_equal_one
 
 #[test]
 fn eviction_takes_the_end_of_a_chain_and_opens_no_gap() {
-    let mut queue = filled(queue(2, 2), [tx(1, 1, "", "a"), tx(2, 9, "a", "b")]);
-    queue.insert(tx(3, 5, "", "c")).unwrap();
-    assert_eq!(order(&queue), [3, 1].map(hash));
+    let mut queue = filled(queue(2, 2), [of(1, 0, 1), of(1, 1, 9)]);
+    queue.insert(of(2, 0, 5)).unwrap();
+    assert_eq!(order(&queue), [200, 100].map(hash));
+}
+
+#[test]
+fn at_equal_priority_the_largest_account_makes_room_until_shares_are_even() {
+    let mut queue = filled(queue(4, 0), [0, 1, 2, 3].map(|nonce| of(1, nonce, 0)));
+    (0..2).for_each(|nonce| queue.insert(of(2, nonce, 0)).unwrap());
+    for late in [of(1, 2, 0), of(2, 2, 0)] {
+        assert!(matches!(queue.insert(late), Err(PoolError::Full)));
+    }
+    assert_eq!(order(&queue), [100, 101, 200, 201].map(hash));
+}
+
+#[test]
+fn an_account_that_fills_the_bytes_makes_room_before_one_with_more_transactions() {
+    let large = Transaction { extrinsic: Arc::new(Extrinsic(vec![0; 700])), ..of(1, 0, 0) };
+    let mut queue = filled(queue(9, 0), [large, of(2, 0, 0), of(2, 1, 0)]);
+    queue.insert(of(2, 2, 0)).unwrap();
+    assert_eq!(order(&queue), [200, 201, 202].map(hash));
+}
+
+#[test]
+fn an_account_at_its_limit_can_replace_but_not_add_whatever_it_pays() {
+    let mut queue = filled(queue(9, 9), [0, 1, 2, 3].map(|nonce| of(1, nonce, 0)));
+    assert!(matches!(queue.insert(of(1, 4, 99)), Err(PoolError::AccountFull(4))));
+    queue.insert(Transaction { hash: hash(7), ..of(1, 1, 1) }).unwrap();
+    queue.insert(of(2, 0, 0)).unwrap();
+    assert_eq!(order(&queue), [100, 7, 102, 103, 200].map(hash));
+}
+
+#[test]
+fn an_account_at_its_future_limit_can_fill_its_gap_and_then_loses_its_highest() {
+    let mut queue = filled(queue(9, 9), [1, 2, 3, 4].map(|nonce| of(1, nonce, 0)));
+    assert!(matches!(queue.insert(of(1, 5, 0)), Err(PoolError::AccountFull(4))));
+    queue.insert(of(1, 0, 0)).unwrap();
+    assert_eq!(order(&queue), [100, 101, 102, 103].map(hash));
+    assert!(queue.statuses.contains(&(hash(104), Dropped)));
 }
 
 #[test]
@@ -103,7 +152,7 @@ fn future_transactions_cannot_crowd_out_a_ready_one() {
 fn a_transaction_expires_with_the_last_block_that_could_hold_it() {
     let mortal = |name, tag, last_block| Transaction { last_block, ..tx(name, 1, "", tag) };
     let mut queue = filled(queue(9, 9), [mortal(1, "a", 1), mortal(2, "b", 2), tx(3, 1, "a", "c")]);
-    queue.include(BLOCK, &[], &[]);
+    queue.include(1, &[], &[]);
     assert_eq!(queue.statuses, [(hash(1), Invalid), (hash(3), Future)]);
 }
 
@@ -122,6 +171,8 @@ fn assert_consistent(queue: &Queue, limits: Limits) {
     for (lane, limit) in [(ready, limits.ready), (future, limits.future)] {
         assert!(lane.len() <= limit.count);
         assert!(lane.iter().map(|it| it.size()).sum::<usize>() <= limit.bytes);
+        let held_by = |account| lane.iter().filter(|it| it.sender.account == account).count();
+        assert!(lane.iter().all(|it| held_by(it.sender.account) <= limit.per_account));
     }
     let links = |tags: fn(&Transaction) -> &Vec<Tag>| -> BTreeSet<_> {
         all().flat_map(|it| tags(it).iter().map(|tag| (tag, it.hash))).collect()
@@ -130,12 +181,15 @@ fn assert_consistent(queue: &Queue, limits: Limits) {
     assert_eq!(links(|it| &it.requires), dependents.collect());
     assert_eq!(links(|it| &it.provides), queue.providers.iter().map(|(t, h)| (t, *h)).collect());
     assert!(queue.dependents.values().all(|dependents| !dependents.is_empty()));
-    assert_eq!([queue.by_checked.len(), queue.by_last_block.len()], [queue.len(); 2]);
+    assert_eq!(
+        [queue.by_checked.len(), queue.by_last_block.len(), queue.by_arrival.len()],
+        [queue.len(); 3]
+    );
 }
 
 #[test]
 fn random_changes_keep_the_invariants_and_every_status_true() {
-    let limit = |count, bytes| Limit { count, bytes };
+    let limit = |count, bytes| Limit { count, bytes, per_account: 3 };
     let limits = Limits { ready: limit(6, 200), future: limit(4, 150) };
     for seed in 0..40 {
         println!("seed {seed}");
@@ -149,6 +203,8 @@ fn random_changes_keep_the_invariants_and_every_status_true() {
             let (requires, provides) = (tags(0..3), tags(1..3));
             let (priority, bytes) = (rng.random_range(0..20), rng.random_range(1..60));
             let mut new = sized(name, priority, &requires, &provides, bytes);
+            let account = AccountId([rng.random_range(0..3); 32]);
+            new.sender = Sender { account, nonce: rng.random_range(0..9) };
             new.last_block = u64::from(name) + rng.random_range(0..60);
             let old = hash(name.saturating_sub(rng.random_range(1..12)));
             match rng.random_range(0..10) {
@@ -159,15 +215,16 @@ fn random_changes_keep_the_invariants_and_every_status_true() {
                     queue.update(Transaction { priority, ..same });
                 }
                 3 => {
-                    let block = BlockId { number: name, ..BLOCK };
-                    queue.include(block, &[old], &[(new.hash, new.provides)]);
+                    for taken in queue.include(name, &[old], &[(new.hash, new.provides)]) {
+                        queue.statuses.push((taken.hash, InBlock(hash(name))));
+                    }
                 }
                 _ => assert_eq!(queue.insert(new).is_ok(), queue.get(&hash(name)).is_some()),
             }
             assert_consistent(&queue, limits);
             for (hash, status) in queue.statuses.drain(..) {
                 match status {
-                    Ready | Future => assert_ne!(told.insert(hash, status), Some(status)),
+                    Ready | Future => assert_ne!(told.insert(hash, status.clone()), Some(status)),
                     _ => assert!(told.remove(&hash).is_some(), "it leaves once, having entered"),
                 }
             }

@@ -2,11 +2,12 @@
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
 
 use codec::{Decode, Encode};
 use mortise_api::{InvalidTransaction, TransactionSource, ValidTransaction};
 use mortise_chain::ChainEvent;
-use mortise_primitives::{BlockId, Extrinsic, Hash};
+use mortise_primitives::{AccountId, BlockId, Extrinsic, Hash};
 use parking_lot::Mutex;
 use tokio::sync::broadcast;
 
@@ -17,6 +18,10 @@ pub(super) const GENESIS: BlockId = BlockId { hash: Hash([0; 32]), number: 0 };
 /// Valid only under spec version 1.
 pub(super) fn tx(account: u32, nonce: u32, priority: u64) -> Extrinsic {
     Extrinsic((account, nonce, priority).encode())
+}
+
+pub(super) fn tag(account: u32, nonce: u32) -> Vec<u8> {
+    (AccountId(Hash::of(&account.encode()).0), nonce).encode()
 }
 
 pub(super) fn fields(transaction: &Extrinsic) -> (u32, u32, u64) {
@@ -93,6 +98,22 @@ impl Ledger for Scripted {
         self.heads.lock().1
     }
 
+    fn pending(&self) -> Vec<BlockId> {
+        let (finalized, blocks) = (self.finalized(), self.blocks.lock());
+        let id = |(&hash, block): (&Hash, &Stored)| {
+            Some(BlockId { hash, number: block.parent?.number + 1 })
+        };
+        let descends = |block: &BlockId| {
+            let parent = |block: &BlockId| blocks.get(&block.hash)?.parent;
+            std::iter::successors(parent(block), parent).any(|ancestor| ancestor == finalized)
+        };
+        blocks.iter().filter_map(id).filter(descends).collect()
+    }
+
+    fn slot(&self) -> Duration {
+        Duration::from_millis(250)
+    }
+
     fn subscribe(&self) -> broadcast::Receiver<ChainEvent> {
         self.events.subscribe()
     }
@@ -130,8 +151,8 @@ impl Ledger for Scripted {
         }
         Ok(ValidTransaction {
             priority,
-            requires: Vec::from_iter((nonce > next).then(|| (account, nonce - 1).encode())),
-            provides: Vec::from_iter((account != u32::MAX).then(|| (account, nonce).encode())),
+            requires: Vec::from_iter((nonce > next).then(|| tag(account, nonce - 1))),
+            provides: Vec::from_iter((account != u32::MAX).then(|| tag(account, nonce))),
             longevity: u64::MAX,
             propagate: true,
         })

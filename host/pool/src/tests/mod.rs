@@ -2,17 +2,19 @@
 
 mod ledger;
 mod random;
+mod restarts;
+mod statuses;
+mod watchers;
 
 use std::sync::{Arc, atomic::Ordering};
 
-use codec::Encode;
-use mortise_api::{InvalidTransaction, TransactionValidityError};
+use mortise_api::{InvalidTransaction, TransactionSource, TransactionValidityError};
 use mortise_primitives::Extrinsic;
 
-use crate::pool::MAX_STRANGERS;
+use crate::follow::MAX_STRANGERS;
 use crate::tracker::*;
 use crate::{Limit, Limits, Pool, PoolError, Status, Status::*, Watcher, ledger::Ledger};
-use ledger::{GENESIS, Scripted, tx};
+use ledger::{GENESIS, Scripted, tag, tx};
 
 #[derive(Clone)]
 struct Node {
@@ -27,17 +29,15 @@ impl Node {
 
     fn with(limits: Limits) -> Self {
         let chain = Arc::new(Scripted::new());
-        Self { pool: Pool::over(chain.clone(), limits), chain }
+        Self { pool: Pool::over(chain.clone(), limits, None).unwrap(), chain }
     }
 
     fn watch(&self, transaction: Extrinsic) -> Watcher {
         self.pool.submit_and_watch(transaction).unwrap()
     }
 
-    /// Does what `run` would, until nothing is due.
     fn settle(&self) {
-        self.pool.follow().unwrap();
-        while self.validations(|| self.pool.revalidate().unwrap()) > 0 {}
+        self.pool.settle().unwrap();
     }
 
     fn add_empty_blocks(&self, count: usize) {
@@ -64,19 +64,7 @@ impl Node {
 }
 
 fn heard(watcher: &mut Watcher) -> Vec<Status> {
-    std::iter::from_fn(|| watcher.0.try_recv().ok()).collect()
-}
-
-#[tokio::test]
-async fn a_block_finalized_as_it_is_imported_gives_in_block_then_finalized_then_the_end() {
-    let node = Node::new();
-    tokio::spawn(node.pool.clone().run());
-    let mut watcher = node.watch(tx(1, 0, 1));
-    let block = node.chain.add(GENESIS, &[tx(1, 0, 1)]);
-    node.chain.finalize(block);
-    for status in [Some(Ready), Some(InBlock(block)), Some(Finalized(block)), None] {
-        assert_eq!(watcher.next().await, status);
-    }
+    std::iter::from_fn(|| watcher.notices.try_recv().ok().map(|(status, _)| status)).collect()
 }
 
 #[tokio::test]
@@ -145,14 +133,27 @@ fn a_large_block_from_elsewhere_is_not_validated_but_still_releases_what_require
 }
 
 #[test]
-fn a_transaction_whose_predecessor_is_included_while_it_is_validated_enters_as_ready() {
+fn a_large_block_from_elsewhere_costs_its_own_size_and_not_that_of_a_larger_pool() {
     let node = Node::new();
-    node.watch(tx(1, 0, 1));
+    node.settle();
+    let count = MAX_STRANGERS as u32 + 1;
+    (10..2_000).for_each(|account| drop(node.watch(tx(account, 0, 1))));
+    let (mut waiting, mut rival) = (node.watch(tx(1, count, 1)), node.watch(tx(1, 0, 2)));
+    node.chain.add(GENESIS, &Vec::from_iter((0..count).map(|nonce| tx(1, nonce, 1))));
+    assert_eq!(node.validations(|| node.pool.follow().unwrap()), 0);
+    assert_eq!(node.validations(|| node.settle()), count as usize);
+    assert_eq!(heard(&mut waiting), [Future, Ready]);
+    assert_eq!(heard(&mut rival), [Ready, Usurped(tx(1, 0, 1).hash())]);
+}
+
+#[test]
+fn a_submission_that_the_chain_outruns_is_validated_again() {
+    let node = Node::new();
     node.during_next_validation(|node| {
         node.chain.add(GENESIS, &[tx(1, 0, 1)]);
-        node.pool.follow().unwrap();
+        node.add_empty_blocks(RECENT_BLOCKS);
     });
-    assert_eq!(heard(&mut node.watch(tx(1, 1, 1))), [Ready]);
+    assert!(matches!(node.pool.submit(tx(1, 0, 1)), Err(PoolError::Invalid(_))));
 }
 
 #[test]
@@ -161,17 +162,61 @@ fn a_verdict_older_than_the_blocks_remembered_is_checked_again_at_once() {
     node.settle();
     node.watch(tx(1, 0, 1));
     node.watch(tx(2, 0, 1));
+    let (view, late) = (node.pool.best_view().unwrap(), tx(1, 1, 1));
+    let valid = node.chain.validate(GENESIS.hash, TransactionSource::External, &late).unwrap();
+    node.chain.add(GENESIS, &[tx(1, 0, 1)]);
+    node.add_empty_blocks(RECENT_BLOCKS);
+    // Spends the routine checks, which would hide a lack of doubt.
+    (10..10 + ROUTINE_CHECKS as u32).for_each(|account| drop(node.watch(tx(account, 0, 1))));
+    node.add_empty_blocks(ROUTINE_REST as usize);
+    node.settle();
+    let candidate = Candidate::new(late.clone(), TransactionSource::External);
+    node.pool.update(|state| state.tracker.submit(view, candidate, valid)).unwrap();
+    assert!(!node.ready().contains(&late));
+    node.settle();
+    assert!(node.ready().contains(&late));
+}
+
+#[test]
+fn what_no_block_takes_is_dropped_in_the_end_and_peers_cannot_bring_it_straight_back() {
+    let node = Node::new();
+    let (mut future, mut ready) = (node.watch(tx(1, 5, 1)), node.watch(tx(2, 0, 1)));
+    node.add_empty_blocks(LIFETIME as usize - 1);
+    assert_eq!(node.pool.len(), 2);
+    // So that the scripted chain has few pending blocks to list.
+    let tip = node.chain.best();
+    node.chain.blocks.lock().retain(|hash, _| *hash == tip.hash);
+    node.chain.finalize(tip);
+    node.add_empty_blocks(1);
+    assert_eq!([heard(&mut future), heard(&mut ready)], [[Future, Dropped], [Ready, Dropped]]);
+    node.pool.submit(tx(1, 5, 1)).unwrap();
+    node.add_empty_blocks(SHUN_BLOCKS as usize - 1);
+    node.pool.submit_from_peer(tx(2, 0, 1)).unwrap_err();
+    node.add_empty_blocks(1);
+    node.pool.submit_from_peer(tx(2, 0, 1)).unwrap();
+}
+
+#[test]
+fn retracted_transactions_keep_their_first_order_among_those_that_the_pool_never_held() {
+    let node = Node::new();
+    let body = [3, 1, 4, 2].map(|account| tx(account, 0, 1));
+    [2, 1].into_iter().for_each(|account| drop(node.watch(tx(account, 0, 1))));
+    node.chain.add(GENESIS, &body);
+    node.settle();
+    node.chain.add(GENESIS, &[]);
+    node.settle();
+    assert_eq!(node.ready(), body);
+}
+
+#[test]
+fn a_transaction_whose_predecessor_is_included_while_it_is_validated_enters_as_ready() {
+    let node = Node::new();
+    node.watch(tx(1, 0, 1));
     node.during_next_validation(|node| {
         node.chain.add(GENESIS, &[tx(1, 0, 1)]);
-        node.add_empty_blocks(RECENT_BLOCKS);
-        // Spends the routine checks, which would hide a lack of doubt.
-        (10..10 + ROUTINE_CHECKS as u32).for_each(|account| drop(node.watch(tx(account, 0, 1))));
-        node.add_empty_blocks(ROUTINE_REST as usize);
-        node.settle();
+        node.pool.follow().unwrap();
     });
-    let mut watcher = node.watch(tx(1, 1, 1));
-    node.settle();
-    assert_eq!(heard(&mut watcher), [Future, Ready]);
+    assert_eq!(heard(&mut node.watch(tx(1, 1, 1))), [Ready]);
 }
 
 #[test]
@@ -199,7 +244,7 @@ fn retracted_transactions_return_in_order_even_if_their_block_is_gone() {
     node.chain.add(GENESIS, &[]);
     node.chain.blocks.lock().remove(&lost.hash);
     node.settle();
-    assert_eq!(heard(&mut first), [Ready, InBlock(lost), Retracted(lost), Ready]);
+    assert_eq!(heard(&mut first), [Ready, InBlock(lost.hash), Retracted(lost.hash), Ready]);
     assert_eq!(heard(&mut second), [Ready]);
     assert_eq!(node.ready(), [tx(1, 0, 1), tx(1, 1, 9)]);
 }
@@ -233,38 +278,8 @@ fn what_an_author_refuses_is_invalid_and_its_dependents_wait() {
     let node = Node::new();
     let (mut refused, mut next) = (node.watch(tx(1, 0, 1)), node.watch(tx(1, 1, 1)));
     node.pool.report_invalid(&[tx(1, 0, 1).hash()]);
-    assert_eq!([heard(&mut refused), heard(&mut next)], [[Ready, Invalid], [Ready, Future]]);
-}
-
-#[test]
-fn a_watcher_stops_waiting_for_finality_after_512_blocks() {
-    let node = Node::new();
-    let mut watcher = node.watch(tx(1, 0, 1));
-    let block = node.chain.add(GENESIS, &[tx(1, 0, 1)]);
-    node.add_empty_blocks(511);
-    assert_eq!(heard(&mut watcher), [Ready, InBlock(block)]);
-    node.add_empty_blocks(1);
-    assert_eq!(heard(&mut watcher), [FinalityTimeout(block)]);
-}
-
-#[test]
-fn a_transaction_whose_gap_never_fills_is_dropped() {
-    let node = Node::new();
-    let (mut future, mut ready) = (node.watch(tx(1, 5, 1)), node.watch(tx(2, 0, 1)));
-    node.add_empty_blocks(FUTURE_TIMEOUT as usize + 1);
     node.settle();
-    assert_eq!([heard(&mut future), heard(&mut ready)], [vec![Future, Dropped], vec![Ready]]);
-}
-
-#[test]
-fn a_watcher_that_does_not_read_is_cut_off() {
-    let node = Node::new();
-    let mut watcher = node.watch(tx(1, 1, 1));
-    for _ in 0..20 {
-        node.pool.remove(&[node.pool.submit(tx(1, 0, 1)).unwrap()]);
-    }
-    assert_eq!(heard(&mut watcher).len(), 32);
-    assert!(watcher.0.is_closed());
+    assert_eq!([heard(&mut refused), heard(&mut next)], [[Ready, Invalid], [Ready, Future]]);
 }
 
 #[test]
@@ -272,7 +287,7 @@ fn a_nonce_counts_as_provided_until_the_asker_has_seen_its_block() {
     let node = Node::new();
     node.watch(tx(1, 0, 1));
     node.watch(tx(1, 2, 1));
-    let provides = |after, nonce: u32| node.pool.provides_after(after, &(1u32, nonce).encode());
+    let provides = |after, nonce: u32| node.pool.provides_after(after, &tag(1, nonce));
     assert_eq!([provides(0, 0), provides(0, 1), provides(0, 2)], [true, false, false]);
     node.chain.add(GENESIS, &[tx(1, 0, 1)]);
     node.settle();
@@ -281,7 +296,7 @@ fn a_nonce_counts_as_provided_until_the_asker_has_seen_its_block() {
 
 #[test]
 fn a_repeated_an_oversized_and_a_tagless_transaction_are_each_refused_by_name() {
-    let limit = Limit { count: 9, bytes: 100 };
+    let limit = Limit { count: 9, bytes: 100, per_account: 9 };
     let node = Node::with(Limits { ready: limit, future: limit });
     let refusal = |transaction| node.pool.submit(transaction).unwrap_err();
     node.watch(tx(1, 0, 1));

@@ -1,11 +1,19 @@
 //! Random submissions, forks and finality, checked against what watchers are promised.
 
-use mortise_primitives::BlockId;
+use std::collections::HashSet;
+
+use mortise_primitives::{BlockId, Hash};
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
 
 use super::{ledger::fields, *};
 
 const ACCOUNTS: u32 = 4;
+
+struct Watched {
+    transaction: Extrinsic,
+    watcher: Watcher,
+    story: Vec<Status>,
+}
 
 impl Node {
     /// The best chain from its head down to `floor`, both included.
@@ -19,92 +27,162 @@ impl Node {
         self.chain.get(at.hash).unwrap().nonces.get(&account).copied().unwrap_or(0)
     }
 
-    /// Builds on `parent` from whichever `candidates` are in turn, as a runtime would.
-    fn author(&self, parent: BlockId, candidates: Vec<Extrinsic>) {
+    /// Whichever `candidates` are in turn after `parent`, as a runtime would take them.
+    fn in_turn(&self, parent: BlockId, mut candidates: Vec<Extrinsic>) -> Vec<Extrinsic> {
         let mut next = Vec::from_iter((0..ACCOUNTS).map(|it| self.next_nonce(parent, it)));
-        let in_turn = |transaction: &Extrinsic| {
+        candidates.retain(|transaction| {
             let (account, nonce, _) = fields(transaction);
             let in_turn = next[account as usize] == nonce;
             next[account as usize] += u32::from(in_turn);
             in_turn
-        };
-        self.chain.add(parent, &Vec::from_iter(candidates.into_iter().filter(in_turn)));
+        });
+        candidates
     }
 
-    fn random_transaction(&self, rng: &mut StdRng) -> Extrinsic {
+    fn author(&self, parent: BlockId, candidates: Vec<Extrinsic>) {
+        self.chain.add(parent, &self.in_turn(parent, candidates));
+    }
+
+    fn holds(&self, block: Hash, transaction: &Extrinsic) -> bool {
+        self.chain.body(block).unwrap().contains(transaction)
+    }
+
+    fn random_step(&self, rng: &mut StdRng, watched: &mut Vec<Watched>) {
+        let unfinalized = self.best_chain(self.chain.finalized());
+        let recent = *unfinalized[..unfinalized.len().min(4)].choose(rng).unwrap();
+        let mut live = [self.chain.pending(), vec![recent]].concat();
+        live.sort_by_key(|block| (block.number, block.hash));
+        let any_fork = *live[live.len().saturating_sub(8)..].choose(rng).unwrap();
         let account = rng.random_range(0..ACCOUNTS);
         let nonce = self.next_nonce(self.chain.best(), account) + rng.random_range(0..4);
-        tx(account, nonce, rng.random_range(0..50))
+        let new = tx(account, nonce, rng.random_range(0..50));
+        let latest = &watched[watched.len().saturating_sub(12)..];
+        let old = latest.choose(rng).map_or(new.clone(), |it| it.transaction.clone());
+        let mut watch = |transaction: Extrinsic| {
+            let watcher = self.pool.submit_and_watch(transaction.clone());
+            watched.extend(watcher.map(|watcher| Watched { transaction, watcher, story: vec![] }));
+        };
+        match rng.random_range(0..26) {
+            0 => self.author(self.chain.best(), self.ready()),
+            1 => self.author(recent, self.pool.ready(recent).take(2).collect()),
+            2 => self.author(any_fork, vec![new, old]),
+            3 => _ = self.chain.fork(any_fork, &self.in_turn(any_fork, vec![old])),
+            4 => self.chain.finalize(recent),
+            5 => self.pool.revalidate().unwrap(),
+            6..=8 => self.pool.follow().unwrap(),
+            9 => self.during_next_validation({
+                let ready = self.ready();
+                // Only the chain moves: this may run while the pool is following it.
+                move |node| node.author(node.chain.best(), ready)
+            }),
+            10 => self.pool.report_broadcast(&[old.hash()], &["peer".into()]),
+            11 => self.pool.report_invalid(&[old.hash()]),
+            12 => _ = self.pool.submit_from_peer(new),
+            13 => _ = self.pool.submit_from_peer(old),
+            14 => (0..rng.random_range(0..24)).for_each(|_| self.pool.stand_still().unwrap()),
+            15 => watch(old),
+            _ => watch(new),
+        }
+    }
+
+    /// Checks each new status against the chain as it is now.
+    fn listen(&self, watched: &mut [Watched], live_before: &[BlockId]) {
+        for Watched { transaction, watcher, story } in watched {
+            for status in heard(watcher) {
+                match status {
+                    Usurped(_) | Dropped | Invalid => {
+                        let held = live_before.iter().any(|it| self.holds(it.hash, transaction));
+                        assert!(!held, "{story:?}, then {status:?} while a live fork holds it");
+                    }
+                    InBlock(block) | FinalityTimeout(block) => {
+                        assert!(self.holds(block, transaction))
+                    }
+                    Finalized(block) => {
+                        let chain = self.best_chain(GENESIS);
+                        let block = chain.iter().find(|it| it.hash == block).unwrap();
+                        assert!(block.number <= self.chain.finalized().number);
+                    }
+                    _ => {}
+                }
+                story.push(status);
+            }
+        }
     }
 }
 
-fn may_follow(before: Status, after: Status) -> bool {
-    match (before, after) {
-        (InBlock(block), Retracted(same) | Finalized(same) | FinalityTimeout(same)) => {
-            block == same
-        }
-        (Ready | Future | Retracted(_), InBlock(_) | Usurped(_) | Dropped | Invalid) => true,
-        (Future | Retracted(_), Ready) | (Ready | Retracted(_), Future) => true,
-        _ => false,
-    }
+fn is_legal(story: &[Status]) -> bool {
+    // Nothing has been told yet, which is like being gone.
+    let mut stage = &Dropped;
+    story.iter().all(|status| {
+        let legal = match (stage, status) {
+            (Ready | Future, Broadcast(_)) => return true,
+            (Ready, Future) | (Future, Ready) => true,
+            (Ready | Future, InBlock(_) | Usurped(_) | Dropped | Invalid) => true,
+            // A fork holds it, and finality has chosen neither.
+            (Ready | Future, FinalityTimeout(_)) => true,
+            (InBlock(block), Retracted(same) | Finalized(same) | FinalityTimeout(same)) => {
+                block == same
+            }
+            (Retracted(_) | Usurped(_) | Dropped | Invalid, Ready | Future) => true,
+            _ => false,
+        };
+        stage = status;
+        legal
+    })
 }
 
 #[test]
-fn every_watcher_hears_a_legal_and_true_story() {
-    let limit = |count| Limit { count, bytes: 1 << 20 };
-    let mut kinds_heard = std::collections::HashSet::new();
-    for seed in 0..60 {
+fn every_watcher_hears_a_legal_and_true_story_that_ends() {
+    let limit = |count| Limit { count, bytes: 1 << 20, per_account: 3 };
+    let (mut kinds_heard, mut comebacks, mut withheld) = (HashSet::new(), 0, 0);
+    for seed in 0..200 {
         println!("seed {seed}");
         let mut rng = StdRng::seed_from_u64(seed);
         let node = Node::with(Limits { ready: limit(6), future: limit(4) });
         let mut watched = Vec::new();
-        for _ in 0..250 {
-            let unfinalized = node.best_chain(node.chain.finalized());
-            let recent = *unfinalized[..unfinalized.len().min(4)].choose(&mut rng).unwrap();
-            let transaction = node.random_transaction(&mut rng);
-            match rng.random_range(0..14) {
-                0 => node.author(node.chain.best(), node.ready()),
-                1 => node.author(recent, node.pool.ready(recent).take(2).collect()),
-                2 => node.author(recent, vec![transaction]),
-                3 => node.chain.finalize(recent),
-                4 => node.pool.revalidate().unwrap(),
-                5 => node.during_next_validation({
-                    let ready = node.ready();
-                    // Only the chain moves: this may run while the pool is following it.
-                    move |node| node.author(node.chain.best(), ready)
-                }),
-                _ => {
-                    let watcher = node.pool.submit_and_watch(transaction.clone());
-                    watched.extend(watcher.map(|watcher| (transaction, watcher, Vec::new())));
-                }
-            }
-            watched.iter_mut().for_each(|(_, watcher, story)| story.extend(heard(watcher)));
+        for _ in 0..300 {
+            let live_before = node.chain.pending();
+            node.random_step(&mut rng, &mut watched);
+            let live = node.chain.pending();
+            node.listen(
+                &mut watched,
+                &Vec::from_iter(live_before.into_iter().filter(|it| live.contains(it))),
+            );
         }
 
         *node.chain.meanwhile.lock() = None;
         node.settle();
+        withheld += usize::from(node.pool.state.lock().watchers.has_leaving());
         // `add` panics if what is offered is out of turn or already in the chain.
         node.chain.finalize(node.chain.add(node.chain.best(), &node.ready()));
         node.settle();
-        for (transaction, mut watcher, mut story) in watched {
-            story.extend(heard(&mut watcher));
-            assert!(matches!(story[0], Ready | Future), "{story:?}");
-            assert!(story.is_sorted_by(|&before, &after| may_follow(before, after)), "{story:?}");
-            let last = *story.last().unwrap();
-            assert_eq!(last.is_last(), watcher.0.is_closed());
-            match last {
-                Finalized(block) => {
-                    assert!(node.best_chain(GENESIS).contains(&block));
-                    assert!(node.chain.body(block.hash).unwrap().contains(&transaction));
-                }
-                Future => {
-                    let (account, nonce, _) = fields(&transaction);
-                    assert!(nonce > node.next_nonce(node.chain.best(), account), "{story:?}");
-                }
-                _ => assert!(last.is_last(), "{story:?}"),
+        node.listen(&mut watched, &[]);
+        let chain = node.best_chain(GENESIS);
+        for Watched { transaction, watcher, story } in &watched {
+            let last = story.iter().rfind(|status| !matches!(status, Broadcast(_))).unwrap();
+            let is_final = chain.iter().any(|block| node.holds(block.hash, transaction));
+            if !watcher.notices.is_closed() {
+                assert!(!is_final && (*last == Future || last.is_gone()), "{story:?}");
             }
+            if *last == Future {
+                let (account, nonce, _) = fields(transaction);
+                assert!(nonce > node.next_nonce(node.chain.best(), account), "{story:?}");
+            }
+        }
+
+        while !node.pool.is_empty() || watched.iter().any(|it| !it.watcher.notices.is_closed()) {
+            assert!(node.pool.state.lock().tracker.age() < 3 * LIFETIME, "a watcher hangs");
+            node.pool.stand_still().unwrap();
+        }
+        node.listen(&mut watched, &[]);
+        for Watched { story, .. } in watched {
+            assert!(is_legal(&story), "{story:?}");
+            let (last, earlier) = story.split_last().unwrap();
+            assert!(last.is_last() || last.is_gone(), "{story:?}");
+            comebacks += usize::from(earlier.iter().any(Status::is_gone));
             kinds_heard.extend(story.iter().map(std::mem::discriminant));
         }
     }
-    assert_eq!(kinds_heard.len(), 8, "every status but the finality timeout comes up");
+    assert_eq!(kinds_heard.len(), 10, "every status comes up");
+    assert!(comebacks > 0 && withheld > 0, "{comebacks} came back, {withheld} waited for a fork");
 }

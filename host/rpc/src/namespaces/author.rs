@@ -6,7 +6,6 @@ use jsonrpsee::{PendingSubscriptionSink, core::SubscriptionResult, types::Params
 use mortise_pool::Status;
 use mortise_primitives::Hash;
 use serde::Deserialize;
-use serde_json::{Value, json};
 
 use crate::json::{Hex, encoded};
 use crate::limits::{LIST_ITEMS, READ_BYTES, at_most};
@@ -69,28 +68,17 @@ async fn submit_and_watch(
     loop {
         let status = tokio::select! {
             () = sink.closed() => return Ok(()),
-            status = watcher.next() => status.ok_or(Error::TooSlow)?,
+            status = watcher.next() => status,
         };
-        notify(&sink, &status_json(status)).await?;
+        let Some(status) = status else {
+            return if watcher.was_cut_off() { Err(Error::TooSlow.into()) } else { Ok(()) };
+        };
+        notify(&sink, &status).await?;
         if status.is_last() {
             return Ok(());
         }
         if let Status::InBlock(_) = status {
             tokio::time::sleep(IN_BLOCK_PAUSE).await;
         }
-    }
-}
-
-fn status_json(status: Status) -> Value {
-    match status {
-        Status::Future => json!("future"),
-        Status::Ready => json!("ready"),
-        Status::InBlock(block) => json!({ "inBlock": Hex(block.hash) }),
-        Status::Retracted(block) => json!({ "retracted": Hex(block.hash) }),
-        Status::FinalityTimeout(block) => json!({ "finalityTimeout": Hex(block.hash) }),
-        Status::Finalized(block) => json!({ "finalized": Hex(block.hash) }),
-        Status::Usurped(by) => json!({ "usurped": Hex(by) }),
-        Status::Dropped => json!("dropped"),
-        Status::Invalid => json!("invalid"),
     }
 }
