@@ -18,6 +18,12 @@ const PARALLEL_VALUES: usize = 256;
 pub(crate) trait Leaf {
     fn key(&self) -> Path<'_>;
     fn value(&self) -> NodeValue<'_>;
+
+    /// The Merkle value of the subtree that it stands for, if it is not a key. Its path must then
+    /// end one nibble below a branch.
+    fn merkle(&self) -> Option<&[u8]> {
+        None
+    }
 }
 
 impl Leaf for (Vec<u8>, NodeValue<'_>) {
@@ -86,6 +92,11 @@ pub(crate) fn encode<L: Leaf>(
             let nibble = first.key().at(node.split);
             let count = node.unwritten.partition_point(|leaf| leaf.key().at(node.split) == nibble);
             let (group, rest) = node.unwritten.split_at(count);
+            if let (1, Some(merkle)) = (count, first.merkle()) {
+                node::write_child(out, merkle);
+                node.unwritten = rest;
+                continue;
+            }
             let child = open(out, group, node.split + 1);
             ancestors.push(Open { unwritten: rest, ..node });
             node = child;

@@ -1,7 +1,8 @@
 //! Substrate's base-16 Merkle trie (Blake2-256, state version 1), bit for bit.
 //!
 //! A [`Trie`] is one immutable state. An [`Overlay`] gathers changes over it and turns them into
-//! an [`Update`], which a database stores through the items in [`records`].
+//! an [`Update`], which a database stores through the items in [`records`]. With [`ranges`], one
+//! state is turned into another that only strangers have.
 
 mod entries;
 mod nibbles;
@@ -9,6 +10,7 @@ mod node;
 mod overlay;
 mod page;
 mod proof;
+pub mod ranges;
 pub mod records;
 #[cfg(test)]
 mod tests;

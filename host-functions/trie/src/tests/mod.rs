@@ -2,6 +2,7 @@
 
 mod overlay;
 mod proofs;
+mod ranges;
 mod updates;
 
 use std::collections::BTreeMap;
