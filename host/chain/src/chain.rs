@@ -110,11 +110,26 @@ impl Chain {
         if self.finalized().number < session.first_block {
             return Ok(None);
         }
-        let header = self.hash_at(session.first_block)?.map(|hash| self.header(&hash));
-        Ok(header.transpose()?.flatten().and_then(|header| header.digest.next_session().ok()))
+        if let Some(header) = self.header_at(session.first_block)? {
+            return Ok(header.digest.next_session().ok());
+        }
+        // A warp passed that block. It kept the last of each session, and noted what follows its own.
+        let noted = self.store.warp_note()?.map(stored::decode::<Session>).transpose()?;
+        match noted.filter(|next| session.id.checked_add(1) == Some(next.id)) {
+            Some(next) => Ok(Some(next)),
+            None => {
+                Ok(self.header_at(session.last_block)?.and_then(|it| it.digest.next_session().ok()))
+            }
+        }
     }
 
-    /// The hash of the best chain's block at this height.
+    /// The header of the best chain's block at this height.
+    pub fn header_at(&self, number: BlockNumber) -> Result<Option<Header>, ChainError> {
+        Ok(self.hash_at(number)?.map(|hash| self.header(&hash)).transpose()?.flatten())
+    }
+
+    /// The hash of the best chain's block at this height. Of the blocks that a warp passed, only the
+    /// last of each session is known.
     pub fn hash_at(&self, number: BlockNumber) -> Result<Option<Hash>, ChainError> {
         let tree = self.tree.read();
         if number >= tree.finalized().block.number {

@@ -16,6 +16,7 @@ mod proof;
 mod runtimes;
 mod stored;
 mod tree;
+mod warp;
 
 pub use build::{Builder, Built, Verdict};
 pub use chain::{Chain, ChainEvent};
@@ -24,3 +25,4 @@ pub use genesis::{Genesis, GenesisRuntime};
 pub use import::{Imported, Warrant};
 pub use lineage::Lineage;
 pub use proof::{ParentLink, Proof, Vouch};
+pub use warp::{Target, Warp, WarpError};

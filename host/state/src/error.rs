@@ -38,6 +38,15 @@ pub enum StoreError {
     /// The database is an archive, and pruning it could not be undone.
     #[error("the database is an archive; drop --state-pruning, or run `mortise purge-chain` first")]
     LeavingArchive,
+    /// A warp is unfinished, so the database can take no block and cannot become an archive.
+    #[error(
+        "the database holds an unfinished warp sync; start the node with --sync warp, and not as \
+         an archive, to finish it, or delete it with `mortise purge-chain`"
+    )]
+    Warping,
+    /// The database is not at the point that this step of a warp needs.
+    #[error("cannot warp: {0}")]
+    CannotWarp(&'static str),
     /// This part of the database fails its checksum, does not decode or is missing.
     #[error("the database is damaged ({0}); restore it, or sync again after `mortise purge-chain`")]
     Damaged(&'static str),

@@ -13,6 +13,7 @@ mod states;
 mod store;
 #[cfg(test)]
 mod tests;
+mod warp;
 
 use std::num::NonZeroU32;
 
@@ -20,6 +21,7 @@ use codec::{Decode, Encode};
 pub use error::StoreError;
 use mortise_trie::{Hash, Update};
 pub use store::Store;
+pub use warp::{JustifiedHeader, WarpProgress};
 
 /// Which finalized states to keep. Blocks and unfinalized states are always kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]

@@ -39,6 +39,10 @@ pub(crate) enum Kind {
     Tally = 10,
     /// By segment and the number released before: more of its released records.
     Released = 11,
+    /// How far an unfinished warp has got.
+    Staging = 12,
+    /// What the caller noted when a warp finished.
+    WarpNote = 13,
 }
 
 /// How far the database has got.
@@ -59,6 +63,7 @@ pub(crate) struct Placement {
     pub(crate) parent: Hash,
     /// Of the records that the block created.
     pub(crate) version: u64,
+    /// Empty for a block that a warp passed, whose state was never here.
     pub(crate) top: Vec<u8>,
 }
 

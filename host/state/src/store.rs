@@ -2,6 +2,7 @@
 
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::thread::{self, JoinHandle};
 
 use codec::Encode;
@@ -14,6 +15,7 @@ use crate::forks::Forks;
 use crate::jobs::Job;
 use crate::rows::{Head, Kind, Placement};
 use crate::states::States;
+use crate::warp::Staging;
 use crate::{BlockId, Finalized, NewBlock, Pruning, StoreError};
 
 /// Address space, not memory or disk.
@@ -24,12 +26,14 @@ const FIRST_MAP_BYTES: usize = 16 << 30;
 pub struct Store {
     pub(crate) states: Arc<States>,
     pruning: Pruning,
-    /// The oldest state that was whole at opening.
-    first_state: u32,
+    /// The oldest state that was whole at opening, or after a warp.
+    pub(crate) first_state: AtomicU32,
+    /// Changed only under the lock of `queued`.
+    pub(crate) staging: Mutex<Option<Staging>>,
     /// The tree once every queued job is done. Its lock puts the jobs in order.
-    queued: Mutex<Forks>,
+    pub(crate) queued: Mutex<Forks>,
     /// The tree that callers see, in which finality shows only once it is durable.
-    shown: RwLock<Forks>,
+    pub(crate) shown: RwLock<Forks>,
     /// Held through a step of finality, so that steps show in order while inserts go on.
     finalizing: Mutex<()>,
     writer: Option<JoinHandle<()>>,
@@ -44,6 +48,10 @@ impl Store {
         if head.pruning == Pruning::Archive && matches!(pruning, Some(Pruning::Keep(_))) {
             return Err(StoreError::LeavingArchive);
         }
+        let staging = database.read(|table, txn| Kind::Staging.row(table, &[]).decode(txn))?;
+        if staging.is_some() && pruning == Some(Pruning::Archive) {
+            return Err(StoreError::Warping);
+        }
         head.pruning = pruning.unwrap_or(head.pruning);
         database.write(|table, txn| Kind::Head.row(table, &[]).put(txn, &head.encode()))?;
 
@@ -54,7 +62,8 @@ impl Store {
         Ok(Self {
             states,
             pruning: head.pruning,
-            first_state: head.first_state,
+            first_state: head.first_state.into(),
+            staging: Mutex::new(staging),
             queued: Mutex::new(forks.clone()),
             shown: RwLock::new(forks),
             finalizing: Mutex::new(()),
@@ -65,6 +74,11 @@ impl Store {
     /// Deletes `directory`, even if its database is damaged or newer, unless a store has it open.
     pub fn destroy(directory: &Path) -> Result<(), StoreError> {
         database::destroy(directory)
+    }
+
+    /// Which states it keeps.
+    pub fn pruning(&self) -> Pruning {
+        self.pruning
     }
 
     /// The state that genesis is built over.
@@ -78,6 +92,9 @@ impl Store {
         let (id, parent) = (block.id, block.parent);
         let mut queued = self.queued.lock();
         self.states.queue.check()?;
+        if self.staging.lock().is_some() {
+            return Err(StoreError::Warping);
+        }
         if self.placement(&id.hash)?.is_some() {
             return Err(StoreError::AlreadyStored(id.number));
         }
@@ -155,9 +172,14 @@ impl Store {
         let Placement { number, top, .. } =
             self.placement(hash)?.ok_or(StoreError::UnknownBlock)?;
         let finalized = self.finalized().map_or(0, |block| block.number);
-        if number < self.first_state.max(self.pruning.oldest_kept(finalized)) {
+        let first_state = self.first_state.load(Ordering::Relaxed);
+        if top.is_empty() || number < first_state.max(self.pruning.oldest_kept(finalized)) {
             return Err(StoreError::Pruned(number));
         }
+        self.open_state(top)
+    }
+
+    pub(crate) fn open_state(&self, top: Vec<u8>) -> Result<Trie, StoreError> {
         let state = Trie::open(self.states.clone(), top.into());
         state.or(Err(StoreError::Damaged("the top of a state does not decode")))
     }
@@ -173,8 +195,8 @@ impl Store {
         self.states.queue.find(|block| (block.id.hash == *hash).then(|| read(block)))
     }
 
-    fn stored(&self, kind: Kind, hash: &Hash) -> Result<Option<Vec<u8>>, StoreError> {
-        Ok(self.states.database.read(|table, txn| kind.row(table, hash).get(txn))?)
+    pub(crate) fn stored(&self, kind: Kind, name: &[u8]) -> Result<Option<Vec<u8>>, StoreError> {
+        Ok(self.states.database.read(|table, txn| kind.row(table, name).get(txn))?)
     }
 }
 

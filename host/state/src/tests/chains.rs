@@ -3,14 +3,6 @@ use std::thread;
 
 use super::*;
 use crate::Finalized;
-use crate::rows::Kind;
-
-fn count(store: &Store, kind: Kind) -> usize {
-    let count = |table: crate::database::Table, txn: &heed::RoTxn<'_>| {
-        Ok(table.prefix_iter(txn, &kind.key(&[]))?.count())
-    };
-    store.states.database.read(count).unwrap()
-}
 
 fn descends(blocks: &[Known], block: &Known, ancestor: &Hash) -> bool {
     let parent = blocks.iter().find(|other| other.id.hash == block.parent);

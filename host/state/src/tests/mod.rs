@@ -2,6 +2,7 @@
 
 mod chains;
 mod refusals;
+mod warps;
 
 use std::collections::BTreeMap;
 use std::num::NonZeroU32;
@@ -9,6 +10,7 @@ use std::num::NonZeroU32;
 use mortise_trie::{Hash, Overlay, ReadError, Trie};
 use rand::prelude::*;
 
+use crate::rows::Kind;
 use crate::{BlockId, NewBlock, Pruning, Store, StoreError};
 
 type Model = BTreeMap<Vec<u8>, Vec<u8>>;
@@ -69,6 +71,13 @@ fn grow(store: &Store, parent: Option<&Known>, changes: usize, rng: &mut StdRng)
     let (known, block) = build(store, parent, changes, rng);
     store.insert(block).unwrap();
     known
+}
+
+fn count(store: &Store, kind: Kind) -> usize {
+    let count = |table: crate::database::Table, txn: &heed::RoTxn<'_>| {
+        Ok(table.prefix_iter(txn, &kind.key(&[]))?.count())
+    };
+    store.states.database.read(count).unwrap()
 }
 
 fn contents(state: &Trie) -> Result<Model, ReadError> {
