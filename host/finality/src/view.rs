@@ -66,7 +66,7 @@ impl View {
         let next = match old.filter(|old| old.session.id == session.id).map(|old| &old.next) {
             Some(Some(next)) => Some(next.clone()),
             _ if head.number < session.first_block => None,
-            _ => announced(chain, &session)?.map(Arc::new),
+            _ => chain.session_after(&session)?.map(Arc::new),
         };
         Ok(Self { session, next, start: BlockId { hash, number }, holdings, best })
     }
@@ -92,9 +92,4 @@ fn trail(chain: &Chain, head: BlockId) -> Result<Trail, ChainError> {
     let below = (0..head.number).rev().take(Proposal::MAX_BLOCKS as usize);
     let ancestors = below.map_while(|number| chain.hash_at(number).transpose());
     Ok(Trail::new(head, ancestors.collect::<Result<Vec<_>, _>>()?))
-}
-
-fn announced(chain: &Chain, session: &Session) -> Result<Option<Session>, ChainError> {
-    let Some(first) = chain.hash_at(session.first_block)? else { return Ok(None) };
-    Ok(chain.header(&first)?.and_then(|header| header.digest.next_session().ok()))
 }

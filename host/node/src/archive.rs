@@ -42,6 +42,9 @@ pub enum Error {
     /// The range reaches past the best block.
     #[error("the chain has no block #{0}")]
     NoBlock(BlockNumber),
+    /// The range starts among the blocks that a warp sync passed.
+    #[error("this node was warp synced, and has no block before #{0}; export with --from {0}")]
+    Warped(BlockNumber),
     /// The chain would not take a block.
     #[error("block {0} is refused: {1}")]
     Refused(BlockId, ImportError),
@@ -66,6 +69,10 @@ pub fn export(
     mut file: impl Write,
     mut progress: impl FnMut(BlockId),
 ) -> Result<(), Error> {
+    let earliest = chain.earliest()?;
+    if earliest > 1 && *numbers.start() < earliest {
+        return Err(Error::Warped(earliest));
+    }
     file.write_all(&(MAGIC, VERSION, chain.genesis_hash()).encode())?;
     for number in numbers {
         let hash = chain.hash_at(number)?.ok_or(Error::NoBlock(number))?;

@@ -17,6 +17,11 @@ pub enum Error {
     Network(#[from] mortise_network::Error),
     #[error(transparent)]
     Listen(#[from] mortise_rpc::StartError),
+    #[error(
+        "an archive needs the state of every block, and --sync warp skips the old ones; \
+         use --sync full, or a database without --state-pruning archive"
+    )]
+    WarpArchive,
     #[error("sync stopped: {0}")]
     Sync(#[from] mortise_sync::Error),
     #[error("authoring stopped: {0}")]

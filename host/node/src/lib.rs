@@ -11,6 +11,7 @@ mod overview;
 mod preset;
 mod spec;
 mod status;
+mod warping;
 
 pub use config::{Config, NetworkConfig, SyncMode};
 pub use error::Error;

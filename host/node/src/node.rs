@@ -1,7 +1,10 @@
 //! Starting and stopping a node's services. The first of them to fail stops the node.
 
 use crate::{
-    ChainSpec, Config, Error, Folder, NetworkConfig, committee, metrics, overview::Overview, status,
+    ChainSpec, Config, Error, Folder, NetworkConfig, SyncMode, committee, metrics,
+    overview::Overview,
+    status,
+    warping::{self, Mail},
 };
 use mortise_authoring::Author;
 use mortise_chain::{Chain, ChainError};
@@ -26,6 +29,16 @@ pub fn open_chain(
     folder: &Folder,
     pruning: Option<Pruning>,
 ) -> Result<Chain, Error> {
+    let chain = open_database(spec, folder, pruning)?;
+    warping::refuse_unfinished(&chain)?;
+    Ok(chain)
+}
+
+fn open_database(
+    spec: &ChainSpec,
+    folder: &Folder,
+    pruning: Option<Pruning>,
+) -> Result<Chain, Error> {
     let store = Store::open(&folder.database(), pruning).map_err(ChainError::from)?;
     let executor = Executor::new(Some(folder.compiled_runtimes())).map_err(ChainError::from)?;
     let take_stored = spec.follows_release() && store.finalized().is_some();
@@ -46,12 +59,13 @@ impl Node {
     /// the runtime's other threads need [`crate::THREAD_STACK_BYTES`] of stack.
     pub async fn start(config: Config) -> Result<Self, Error> {
         let started_millis = Clock::System.now_millis();
-        let chain = Arc::new(open_chain(&config.spec, &config.folder, config.pruning)?);
-        let (best, finalized) = (chain.best(), chain.finalized());
-        let runtime = chain.runtime_version(&best.hash)?;
+        // Opening the database would make it an archive for good.
+        if config.sync == SyncMode::Warp && config.pruning == Some(Pruning::Archive) {
+            return Err(Error::WarpArchive);
+        }
+        let chain = Arc::new(open_database(&config.spec, &config.folder, config.pruning)?);
         tracing::info!("Genesis {}", chain.genesis_hash());
-        tracing::info!("Runtime {:?}, version {}", runtime.spec_name, runtime.spec_version);
-        tracing::info!("Best {best}, finalized {finalized}");
+        let warp = warping::plan(&config, &chain)?;
         let signer = config.validator.then(|| open_signer(&chain, &config)).transpose()?;
 
         let Config { spec, folder, name, network, rpc, prometheus, .. } = config;
@@ -59,6 +73,9 @@ impl Node {
         let network = network_config(network, &spec, &folder, &chain, signer.clone())?;
         let (network, inboxes, driver) = Network::start(network).await?;
         services.spawn(driver);
+        let Inboxes { announcements, transactions, consensus, urgent, bulk, warp: lane } = inboxes;
+        let mut mail = Mail { announcements, transactions, consensus, urgent, bulk };
+        services.spawn(mortise_warp::serve(chain.clone(), network.clone(), lane));
         network.addresses().iter().for_each(|address| tracing::info!("Listening on {address}"));
 
         let node = Arc::new(Overview {
@@ -66,7 +83,7 @@ impl Node {
             chain_id: spec.id,
             chain_type: spec.chain_type,
             started_millis,
-            starting_block: best.number,
+            starting_block: chain.best().number,
             chain: chain.clone(),
             network,
             signer,
@@ -77,6 +94,14 @@ impl Node {
             Some(address) => Some(monitor(address, &node).await?),
             None => None,
         };
+
+        if let Some(warp) = warp {
+            tokio::select! {
+                warped = warping::run(warp, node.network.clone(), &mut mail) => warped?,
+                error = services.failure() => return Err(error),
+            }
+        }
+        take_up(&chain, node.signer.as_ref())?;
 
         let pool = Pool::new(chain.clone(), Default::default());
         let served = mortise_rpc::Node {
@@ -90,7 +115,7 @@ impl Node {
             properties: spec.properties,
         };
         let rpc = mortise_rpc::start(rpc, served).await?;
-        services.follow(&node, pool, inboxes, &folder);
+        services.follow(&node, pool, mail, &folder);
         Ok(Self { chain, rpc, _monitoring: monitoring, services })
     }
 
@@ -133,8 +158,8 @@ impl Services {
     }
 
     /// Starts all that follows the chain and, on a validator, extends it.
-    fn follow(&mut self, node: &Arc<Overview>, pool: Arc<Pool>, inboxes: Inboxes, folder: &Folder) {
-        let Inboxes { announcements, transactions, consensus, urgent, bulk, .. } = inboxes;
+    fn follow(&mut self, node: &Arc<Overview>, pool: Arc<Pool>, mail: Mail, folder: &Folder) {
+        let Mail { announcements, transactions, consensus, urgent, bulk } = mail;
         let (chain, link, clock) = (node.chain.clone(), node.network.clone(), Clock::System);
         let sync = mortise_sync::Sync {
             chain: chain.clone(),
@@ -207,6 +232,16 @@ fn open_signer(chain: &Arc<Chain>, config: &Config) -> Result<Arc<Signer>, Error
         keystore.insert_transient(KeyType::Bls, &account.uri())?;
     }
     let signer = Signer::open(chain.clone(), keystore.into(), &config.folder.signing_records())?;
+    Ok(Arc::new(signer))
+}
+
+/// Says where the chain stands, and checks that a validator can go on from there.
+fn take_up(chain: &Arc<Chain>, signer: Option<&Arc<Signer>>) -> Result<(), Error> {
+    let (best, finalized) = (chain.best(), chain.finalized());
+    let runtime = chain.runtime_version(&best.hash)?;
+    tracing::info!("Runtime {:?}, version {}", runtime.spec_name, runtime.spec_version);
+    tracing::info!("Best {best}, finalized {finalized}");
+    let Some(signer) = signer else { return Ok(()) };
     let session = chain.best_lineage().session;
     if !session.validators.iter().any(|each| signer.seals_as(each) && signer.commits_as(each)) {
         tracing::warn!(
@@ -214,8 +249,6 @@ fn open_signer(chain: &Arc<Chain>, config: &Config) -> Result<Arc<Signer>, Error
              add them with `mortise key insert`"
         );
     }
-    let signer = Arc::new(signer);
     // A sole validator that has lost blocks it signed must stop before it authors in their place.
-    Solo { chain: chain.clone(), signer: signer.clone() }.catch_up()?;
-    Ok(signer)
+    Ok(Solo { chain: chain.clone(), signer: signer.clone() }.catch_up()?)
 }

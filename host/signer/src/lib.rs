@@ -137,6 +137,12 @@ impl Signer {
     fn share_a_chain(&self, block: BlockId, committed: BlockId) -> Result<(), SignError> {
         let (low, high) =
             if block.number < committed.number { (block, committed) } else { (committed, block) };
+        // A warp may have passed the signed block. A quorum has then finalized a higher one, which
+        // every block that can still be signed descends from.
+        let finalized = self.chain.finalized().number;
+        if committed.number < finalized && self.chain.hash_at(committed.number)?.is_none() {
+            return Ok(());
+        }
         self.chain.descends(&high.hash, low)?.then_some(()).ok_or(SignError::Conflict(committed))
     }
 }

@@ -31,6 +31,9 @@ pub(super) fn register(methods: &mut Methods) {
         Ok(node.chain.header(&node.at(args)?)?.as_ref().map(json::header))
     });
     methods.safe(&["chain_getBlock"], block);
+    methods.safe(&["chain_getJustification"], |node, args| {
+        Ok(node.chain.justification(&node.at(args)?)?.map(Hex))
+    });
     methods.safe(&["chain_getBlockHash", "chain_getHead"], block_hash);
     methods.safe(&["chain_getFinalizedHead", "chain_getFinalisedHead"], |node, _| {
         Ok(Hex(node.chain.finalized().hash))
