@@ -48,7 +48,15 @@ pub(crate) fn check(component: &[u8]) -> Result<Vec<&str>, BlobError> {
     for payload in Parser::new(0).parse_all(component) {
         match payload? {
             Payload::ModuleSection { .. } => modules.add(1u32)?,
-            Payload::TypeSection(section) => types.add(section.count())?,
+            Payload::TypeSection(section) => {
+                types.add(section.count())?;
+                // A call of two bytes makes work for each value. The validator refuses other types.
+                for function in section.into_iter_err_on_gc_types().map_while(Result::ok) {
+                    Count::of("parameters of a function", 128)
+                        .add(function.params().len() as u64)?;
+                    Count::of("results of a function", 16).add(function.results().len() as u64)?;
+                }
+            }
             Payload::FunctionSection(section) => functions.add(section.count())?,
             Payload::GlobalSection(section) => globals.add(section.count())?,
             Payload::DataSection(section) => segments.add(section.count())?,

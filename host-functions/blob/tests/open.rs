@@ -103,12 +103,14 @@ fn features_outside_the_list_are_refused() {
 #[test]
 fn each_count_passes_at_its_limit_and_fails_above() {
     let in_module = |item: &str, count| format!("(core module {})", item.repeat(count));
+    let function_type =
+        |side, count| in_module(&format!("(type (func ({side} {})))", "i64 ".repeat(count)), 1);
     let import = |index| format!(r#"(import "i{index}" (instance))"#);
     let lift = r#"(func (param "a" u32) (param "b" u32) (param "c" u32) (param "d" u32)
         (result u32) (canon lift (core func $any)))"#;
     let any = r#"(alias core export $main "any" (core func $any))"#;
     type Fields<'a> = &'a dyn Fn(usize) -> String;
-    let cases: [(&str, usize, Fields); 10] = [
+    let cases: [(&str, usize, Fields); 12] = [
         ("core modules", 8, &|n| "(core module)".repeat(n - 1)),
         ("core instances", 64, &|n| "(core instance)".repeat(n - 1)),
         ("memories", 1, &|n| in_module("(memory 0)", n - 1)),
@@ -116,6 +118,8 @@ fn each_count_passes_at_its_limit_and_fails_above() {
         ("initial table elements", 1 << 16, &|n| in_module(&format!("(table {n} funcref)"), 1)),
         ("functions", 100_000, &|n| in_module("(func)", n - 1)),
         ("core types", 10_000, &|n| in_module("(type (func))", n - 1)),
+        ("parameters of a function", 128, &|n| function_type("param", n)),
+        ("results of a function", 16, &|n| function_type("result", n)),
         ("globals", 10_000, &|n| in_module("(global i32 (i32.const 0))", n)),
         ("data and element segments", 10_000, &|n| in_module("(data)", n)),
         ("lifted and lowered functions", 256, &|n| format!("{any} {}", lift.repeat(n - 1))),

@@ -100,9 +100,9 @@ impl Deferred {
         }
     }
 
-    /// Whether every claim holds. Takes on the batches that no thread has, and waits only for those
+    /// Whether every claim so far holds. Takes on the batches that no thread has, and waits only for those
     /// being checked, so it needs no free thread in the pool.
-    pub(crate) fn finish(mut self) -> bool {
+    pub(crate) fn settle(&mut self) -> bool {
         if !self.filling.is_empty() {
             self.shared.enqueue(mem::take(&mut self.filling));
         }

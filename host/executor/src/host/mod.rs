@@ -93,9 +93,13 @@ impl Host {
         outcome.and(Err(Fault::UnbalancedTransactions.into()))
     }
 
-    pub(crate) fn finish(self) -> Result<Overlay, Fault> {
-        let hold = self.deferred.is_none_or(Deferred::finish);
-        if hold { Ok(self.overlay) } else { Err(Fault::BadSignature) }
+    pub(crate) fn finish(mut self) -> Result<Overlay, Fault> {
+        self.settle_signatures().map(|()| self.overlay)
+    }
+
+    fn settle_signatures(&mut self) -> Result<(), Fault> {
+        let hold = self.deferred.as_mut().is_none_or(Deferred::settle);
+        hold.then_some(()).ok_or(Fault::BadSignature)
     }
 }
 
@@ -112,6 +116,8 @@ impl code::Host for Host {
             return Err(Fault::NestedLoad.into());
         }
         self.meter.work(LOAD, HASH_BYTE, blob.len())?;
+        // No budget bounds a compilation, so a forged transaction must never get as far as one.
+        self.settle_signatures()?;
         if revision > REVISION {
             return Err(MachineFault::Outdated(BlobError::NewerRevision(revision)).into());
         }

@@ -1,8 +1,8 @@
 //! `require` gives one verdict, whether it is checked at once, later or from memory.
 
 use crate::script::*;
-use mortise_crypto::{Keypair, Scheme};
-use mortise_executor::{Error, Fault, Purpose, Runtime};
+use mortise_crypto::{Keypair, Scheme, hashing::blake2_256};
+use mortise_executor::{Error, Executor, Fault, Purpose, Runtime};
 
 /// Methods `r` and `v` require and verify a signature, given a signer, a signature and a message.
 fn runtime(scheme: u8, signature_bytes: u8) -> Runtime {
@@ -71,4 +71,18 @@ fn one_bad_signature_is_found_in_any_batch_even_when_the_pool_has_no_thread_to_s
             }
         });
     }
+}
+
+#[test]
+fn an_importer_compiles_no_blob_behind_a_bad_signature() {
+    let mut script = Script::default();
+    let (junk, key) = (script.bytes([1; 64]), script.bytes([2; 32]));
+    let require = format!("(call $signatures.require (i32.const 0) {junk} {junk} {key})");
+    let load = format!("(call $code.version {INPUT} (i32.const 1) {OUT})");
+    let executor = Executor::new(None).unwrap();
+    let runtime = executor.load(&script.method('m', &format!("{require} {load}")).blob()).unwrap();
+
+    let blob = Script::default().blob();
+    assert_eq!(start(&runtime, Purpose::Import).call("m", &blob), fault(Fault::BadSignature));
+    assert!(executor.cached(&blake2_256(&blob)).is_none());
 }

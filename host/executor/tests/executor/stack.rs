@@ -51,11 +51,11 @@ fn frames_that_the_compiler_enlarges_reach_a_frozen_depth() {
 
 #[test]
 fn a_function_that_costs_more_than_the_limit_cannot_be_entered() {
-    let values = " i64".repeat(1000);
+    let values = " i64".repeat(16);
     let mut script = Script::default();
     script.items = format!(
         "(func $many (result{values}) unreachable) (func $wide {} unreachable)",
-        "call $many ".repeat(140)
+        "call $many ".repeat(8750)
     );
     let mut instance = script.method('w', "(call $wide)").start(Purpose::Query);
     assert_eq!(instance.call("w", &[]), fault(Fault::StackLimit));
