@@ -35,14 +35,14 @@ pub struct Bill {
     pub tip: Balance,
 }
 
-/// The parts of a fee.
+/// The parts of a fee, each at the current congestion.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, TypeInfo)]
 pub struct InclusionFee {
     /// For checking and recording any transaction.
     pub base_fee: Balance,
     /// For its length.
     pub len_fee: Balance,
-    /// For its call's weight, at the current congestion.
+    /// For its call's weight.
     pub adjusted_weight_fee: Balance,
 }
 

@@ -1,4 +1,4 @@
-//! Transaction fees: base + length + weight x congestion + tip, all burned.
+//! Transaction fees: (base + length + weight) x congestion + tip, all burned.
 //!
 //! A fee is taken before the call and never refunded, so a quote at one block is exactly what the
 //! next block charges.
@@ -12,10 +12,10 @@ use mortise_framework::{Bill, Fees, InclusionFee, Share, api::InvalidTransaction
 #[derive(Module)]
 #[module(hooks)]
 pub struct TransactionPayment {
-    /// What the next block multiplies the price of weight by.
+    /// What the next block multiplies every fee by.
     next_fee_multiplier: Value<Multiplier, OrDefault>,
     events: Events<Event>,
-    /// The price of a byte.
+    /// The price of a byte, without congestion.
     pub per_byte: Balance,
     /// The price of a microsecond of weight, without congestion.
     pub per_micro: Balance,
@@ -56,7 +56,8 @@ impl Multiplier {
 
     /// `amount` times the multiplier's first nine decimals.
     fn apply(self, amount: Balance) -> Balance {
-        scale(amount, self.0 / BILLION, BILLION)
+        // Wide division is slow in wasm, and most blocks are at the floor.
+        if self == Self::MIN { amount } else { scale(amount, self.0 / BILLION, BILLION) }
     }
 }
 
@@ -73,7 +74,7 @@ fn scale(amount: Balance, times: u128, over: u128) -> Balance {
 
 #[calls]
 impl TransactionPayment {
-    /// What the price of weight is multiplied by now.
+    /// What every fee is multiplied by now.
     pub fn multiplier(&self) -> Multiplier {
         self.next_fee_multiplier.get()
     }
@@ -85,10 +86,12 @@ impl Fees for TransactionPayment {
     }
 
     fn quote(&self, weight: Weight, bytes: u32) -> InclusionFee {
+        // Every part fills blocks. One left at its floor could raise the others' price for free.
+        let congestion = self.multiplier();
         InclusionFee {
-            base_fee: self.weight_fee(Weight::TRANSACTION),
-            len_fee: self.per_byte.saturating_mul(bytes.into()),
-            adjusted_weight_fee: self.multiplier().apply(self.weight_fee(weight)),
+            base_fee: congestion.apply(self.weight_fee(Weight::TRANSACTION)),
+            len_fee: congestion.apply(self.per_byte.saturating_mul(bytes.into())),
+            adjusted_weight_fee: congestion.apply(self.weight_fee(weight)),
         }
     }
 

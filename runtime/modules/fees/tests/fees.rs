@@ -1,7 +1,7 @@
 //! What is charged, to whom, and how congestion moves it.
 
 use mortise_fees::{Event, Multiplier, TransactionPayment, TransactionPaymentConfig};
-use mortise_framework::{Bill, Fees, Share, api::InvalidTransaction, prelude::*};
+use mortise_framework::{Bill, Fees, InclusionFee, Share, api::InvalidTransaction, prelude::*};
 use mortise_system::lifecycle::Usage;
 use mortise_testkit::{ALICE, TestChain};
 
@@ -48,7 +48,7 @@ fn priority_is_the_tip_for_each_share_of_a_block() {
 }
 
 #[test]
-fn a_block_full_by_either_limit_raises_only_the_price_of_weight() {
+fn a_block_full_by_either_limit_raises_every_part_of_the_fee() {
     let fills: [fn(&mut Usage); 2] =
         [|usage| usage.normal = Weight::millis(100), |usage| usage.bytes = 4 << 20];
     for fill in fills {
@@ -60,7 +60,8 @@ fn a_block_full_by_either_limit_raises_only_the_price_of_weight() {
             usage.store();
         });
         chain.next_block();
-        assert_eq!(chain.run(|| fees.quote(Weight::micros(30), 100).total()), FEE + 60);
+        let raised = InclusionFee { base_fee: 12_024, len_fee: 7_014, adjusted_weight_fee: 30_060 };
+        assert_eq!(chain.run(|| fees.quote(Weight::micros(30), 1_000)), raised);
         chain.next_block();
         chain.next_block();
         assert_eq!(chain.run(|| fees.multiplier()), Multiplier::MIN);
