@@ -14,6 +14,7 @@ mod export;
 mod extrinsic;
 mod genesis;
 mod metadata;
+mod open_keys;
 mod payment;
 mod transaction;
 

@@ -4,6 +4,7 @@
 use crate::{
     Runtime, Version,
     extrinsic::{self, Signing},
+    open_keys,
 };
 use alloc::{vec, vec::Vec};
 use codec::Encode;
@@ -88,8 +89,7 @@ impl Gate {
         bytes: u32,
     ) -> Result<Admitted, TransactionValidityError> {
         let sender = signing.address.account().or(Err(UnknownTransaction::CannotLookup))?;
-        if sender == AccountId::default() {
-            // Anybody can sign for this key.
+        if open_keys::contains(&sender) {
             return Err(InvalidTransaction::BadSigner.into());
         }
         let total = weight.plus(Weight::TRANSACTION);

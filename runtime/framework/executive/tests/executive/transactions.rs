@@ -139,9 +139,14 @@ fn an_address_that_cannot_sign_is_refused() {
     assert_invalid(UnknownTransaction::CannotLookup, |chain| {
         altered(chain, |bytes| bytes[ADDRESS] = 3)
     });
-    assert_invalid(Invalid::BadSigner, |chain| {
-        altered(chain, |bytes| bytes[ADDRESS + 1..ADDRESS + 33].fill(0))
-    });
+    for first in [0, 1] {
+        assert_invalid(Invalid::BadSigner, |chain| {
+            altered(chain, |bytes| {
+                bytes[ADDRESS + 1..ADDRESS + 33].fill(0);
+                bytes[ADDRESS + 1] = first;
+            })
+        });
+    }
 }
 
 #[test]
