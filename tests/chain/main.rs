@@ -7,6 +7,7 @@ mod clients;
 mod crashes;
 mod dev_chain;
 mod equivalence;
+mod filling;
 mod forge;
 mod forks;
 mod own_chain;

@@ -4,9 +4,6 @@ use mortise_api::Applied;
 use mortise_chain::{Builder, ChainError, Verdict};
 use mortise_primitives::{Extrinsic, Hash};
 
-/// After this many transactions in a row did not fit, the block counts as full.
-const MAX_POSTPONED: usize = 2 * Builder::BATCH;
-
 /// What became of the transactions that were offered.
 #[derive(Debug, Default)]
 pub struct Filled {
@@ -16,18 +13,20 @@ pub struct Filled {
     pub failed: usize,
     /// Those that no block will take.
     pub invalid: Vec<Hash>,
-    postponed_in_a_row: usize,
 }
 
 /// Offers `transactions` in order. Some are tried however late it is, so that a slow machine, or a
 /// slow transaction, still makes progress.
+///
+/// No run of transactions that do not fit ends the block early. They pay nothing, so anybody could
+/// put one ahead of everybody else's.
 pub fn fill(
     builder: &mut Builder,
     mut transactions: impl Iterator<Item = Extrinsic>,
     time_is_up: impl Fn() -> bool,
 ) -> Result<Filled, ChainError> {
     let mut filled = Filled::default();
-    while builder.has_room() && filled.postponed_in_a_row < MAX_POSTPONED {
+    while builder.has_room() {
         let batch: Vec<_> = transactions.by_ref().take(Builder::BATCH).collect();
         if batch.is_empty() {
             break;
@@ -54,8 +53,6 @@ impl Filled {
     fn offer(&mut self, builder: &mut Builder, batch: &[Extrinsic]) -> Result<bool, ChainError> {
         let Some(verdicts) = builder.offer(batch)? else { return Ok(false) };
         for (transaction, verdict) in batch.iter().zip(verdicts) {
-            let postponed = matches!(verdict, Verdict::Postponed);
-            self.postponed_in_a_row = if postponed { self.postponed_in_a_row + 1 } else { 0 };
             match verdict {
                 Verdict::Included(Applied::Succeeded) => self.succeeded += 1,
                 Verdict::Included(Applied::Failed) => self.failed += 1,

@@ -8,7 +8,7 @@ use crate::{
 };
 use codec::Encode;
 use mortise_api::{Applied, InvalidTransaction, Refusal, TransactionValidityError};
-use mortise_executor::{Purpose, Runtime};
+use mortise_executor::{MachineFault, Purpose, Runtime};
 use mortise_primitives::{
     Block, BlockId, DigestItem, Extrinsic, Hash, Header, PENDING_CODE_KEY, Slot,
 };
@@ -18,6 +18,9 @@ use mortise_trie::{Trie, Update};
 const HEADER_BYTES: usize = 256 << 10;
 /// The rest of the fuel is kept for the transactions under way and for finishing the block.
 const FUEL_FOR_TRANSACTIONS: f64 = 0.5;
+/// Out of any transaction's reach, or one could leave every author unable to finish its block. It
+/// pays for the state root over all that the rest of the budget can write.
+const PERCENT_FOR_FINISHING: u8 = 30;
 
 /// A block with its inherents, open for transactions.
 pub struct Builder {
@@ -115,6 +118,7 @@ impl Builder {
                 |refusal| ChainError::BuiltInvalid(BadBlock::Extrinsic { index, refusal });
             answer.map_err(refused)?;
         }
+        execution.hold_back(PERCENT_FOR_FINISHING);
         let bytes = HEADER_BYTES + extrinsics.encoded_size();
         Ok(Self { parent, stage: Stage::Open(execution.into()), extrinsics, bytes })
     }
@@ -146,8 +150,17 @@ impl Builder {
         };
         let answers = match execution.apply(batch) {
             Ok(answers) => answers,
-            Err(ChainError::Runtime { .. }) if batch.len() != 1 => return Ok(None),
+            Err(ChainError::Runtime { .. } | ChainError::Machine(MachineFault::Outdated(_)))
+                if batch.len() != 1 =>
+            {
+                return Ok(None);
+            }
             Err(error @ ChainError::Runtime { .. }) => {
+                return Ok(Some(vec![Verdict::Invalid(error.to_string())]));
+            }
+            // The chain does not need a newer node until some author has taken the transaction.
+            Err(error @ ChainError::Machine(MachineFault::Outdated(_))) => {
+                tracing::warn!("Leaving a transaction out: {error}");
                 return Ok(Some(vec![Verdict::Invalid(error.to_string())]));
             }
             Err(error) => return Err(error),

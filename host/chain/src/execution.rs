@@ -62,6 +62,11 @@ impl Execution {
         Ok(answers)
     }
 
+    /// Keeps this share of the budget for [`Self::finish`].
+    pub(crate) fn hold_back(&mut self, percent: u8) {
+        self.instance.hold_back(percent);
+    }
+
     /// The share of the fuel budget that is gone.
     pub(crate) fn spent(&self) -> f64 {
         self.instance.spent()
@@ -69,6 +74,7 @@ impl Execution {
 
     /// Ends the block and waits for its signatures. The header's state root is the update's.
     pub(crate) fn finish(mut self) -> Result<Finished, ChainError> {
+        self.hold_back(0);
         let header = runtimes::call(&mut self.instance, &FinalizeBlock)?;
         let spent = self.spent();
         let overlay = self.instance.finish();

@@ -83,6 +83,8 @@ impl Budget {
 
 /// What one instance has used.
 pub(crate) struct Meter {
+    whole: Usage,
+    /// `whole`, less what is held back.
     limit: Usage,
     used: Usage,
     /// `used` when the call under way began.
@@ -94,7 +96,14 @@ pub(crate) struct Meter {
 impl Meter {
     pub(crate) fn new(budget: Budget) -> Self {
         let none = Usage::default();
-        Self { limit: budget.limit, used: none, before_call: none, wasted: none }
+        let whole = budget.limit;
+        Self { whole, limit: whole, used: none, before_call: none, wasted: none }
+    }
+
+    pub(crate) fn hold_back(&mut self, percent: u8) {
+        let rest = |whole: u64| whole.saturating_sub((whole / 100).saturating_mul(percent.into()));
+        let Usage { fuel, work, kept } = self.whole;
+        self.limit = Usage { fuel: rest(fuel), work: rest(work), kept: rest(kept) };
     }
 
     /// Returns the fuel that the call may burn.
@@ -113,8 +122,11 @@ impl Meter {
         if self.wasted_share() < 1.0 {
             let mut call = self.used.zip(self.before_call, u64::saturating_sub);
             call.fuel = call.fuel.max(FAILED_CALL_FUEL);
-            self.wasted = self.wasted.zip(call.zip(self.limit, u64::min), u64::saturating_add);
+            self.wasted = self.wasted.zip(call.zip(self.whole, u64::min), u64::saturating_add);
             self.used = self.before_call;
+        } else {
+            // The charge that crossed the limit was refused, and must not eat what is held back.
+            self.used = self.used.zip(self.limit, u64::min).zip(self.before_call, u64::max);
         }
     }
 
@@ -136,11 +148,11 @@ impl Meter {
     }
 
     pub(crate) fn spent(&self) -> f64 {
-        self.used.share_of(self.limit).max(self.wasted_share()).min(1.0)
+        self.used.share_of(self.whole).max(self.wasted_share()).min(1.0)
     }
 
     fn wasted_share(&self) -> f64 {
-        self.wasted.share_of(self.limit) / SPARE_BUDGETS as f64
+        self.wasted.share_of(self.whole) / SPARE_BUDGETS as f64
     }
 }
 
@@ -159,6 +171,22 @@ mod tests {
             meter.fail_call();
         }
         assert_eq!(meter.start_call(), 0);
+    }
+
+    #[test]
+    fn what_is_held_back_survives_any_call_and_is_given_back() {
+        let mut meter = Meter::new(Budget::of(Purpose::Author));
+        let Usage { fuel, work, .. } = meter.whole;
+        meter.hold_back(25);
+        assert_eq!(meter.start_call(), fuel / 4 * 3);
+        for _ in 0..2 * SPARE_BUDGETS {
+            meter.start_call();
+            assert_eq!(meter.work(work, 0, 0), Err(Fault::OutOfFuel));
+            meter.fail_call();
+        }
+        meter.hold_back(0);
+        assert_eq!(meter.start_call(), fuel);
+        assert_eq!(meter.work(work / 4, 0, 0), Ok(()));
     }
 
     #[test]

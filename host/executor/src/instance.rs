@@ -46,6 +46,11 @@ impl Instance {
         self.store.as_ref().expect(HAS_STORE).data().meter.spent()
     }
 
+    /// Keeps this share of the budget from the calls that follow, until it is set again.
+    pub fn hold_back(&mut self, percent: u8) {
+        self.store().data_mut().meter.hold_back(percent);
+    }
+
     /// Waits for every signature that any call required, and gives the overlay if they all hold.
     pub fn finish(self) -> Result<Overlay, Error> {
         Ok(self.store.expect(HAS_STORE).into_data().finish()?)
