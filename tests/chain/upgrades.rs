@@ -112,3 +112,20 @@ fn an_author_cannot_pass_over_an_upgrade_that_works() {
         import(honest).unwrap();
     })
 }
+
+#[test]
+fn an_upgrade_may_name_its_host_revision_and_one_that_the_node_lacks_does_not_stop_it() {
+    let node = Node::start(&["--dev", "--runtime", COUNTER_V1]);
+    let code = to_hex(&std::fs::read(COUNTER_V2).unwrap());
+    // A blob in hex is too long for a command line.
+    let wallet = mortise_tests::Wallet::of(&node.rpc);
+    let upgrade = |revision: u32| {
+        let call = json!({ "System": { "set_code_for_host": [code, revision] } });
+        node.rpc.submit(&wallet.sign("//Alice", 0, &wallet.call("Sudo", "sudo", &[call]))).unwrap();
+    };
+    upgrade(2);
+    node.wait_for_log("needs revision 2 of the host interface");
+    assert_eq!(node.rpc.spec_version_at(node.rpc.wait_for_progress().number), 1);
+    upgrade(1);
+    node.wait_for_log("Runtime upgraded to version 2");
+}

@@ -18,7 +18,7 @@ pub use limits::{BLOCK_HASH_COUNT, DispatchClass};
 pub use store::{DispatchInfo, Event, Pays};
 
 use mortise_framework::{
-    Share,
+    Share, host,
     prelude::*,
     primitives::{DigestItem, Slot},
 };
@@ -63,7 +63,7 @@ impl System {
     // Checking the code means compiling it. Over half a block allows that only once in each.
     #[call(index = 2, weight = self.max_block_weight.percent(60))]
     pub fn set_code(&self, _: Root, code: Vec<u8>) -> Outcome<Error> {
-        Ok(upgrade::schedule(&code)?)
+        Ok(upgrade::schedule(&code, host::REVISION)?)
     }
 
     /// Puts `remark` in the block, and its hash in an event.
@@ -71,6 +71,13 @@ impl System {
     pub fn remark_with_event(&self, Signed(sender): Signed, remark: Vec<u8>) -> Outcome<Error> {
         STORE.events.emit(Event::Remarked { sender, hash: Hash::of(&remark) });
         Ok(())
+    }
+
+    /// As `set_code`, for a runtime that needs a later revision of the host interface than this one
+    /// does. Upgrade the nodes first: one that lacks the revision cannot follow the chain any further.
+    #[call(index = 32, weight = self.max_block_weight.percent(60))]
+    pub fn set_code_for_host(&self, _: Root, code: Vec<u8>, revision: u32) -> Outcome<Error> {
+        Ok(upgrade::schedule(&code, revision)?)
     }
 }
 
@@ -102,7 +109,7 @@ pub fn block_hash(number: BlockNumber) -> Option<Hash> {
     Some(STORE.block_hash.get(&number)).filter(|hash| *hash != Hash::default())
 }
 
-/// The slot of the block being built, or else of the last one. Genesis has none.
+/// The slot of the block being built, or else of the last one. For genesis, the launch time.
 pub fn slot() -> Option<Slot> {
     STORE.digest.get().slot().ok()
 }

@@ -22,8 +22,8 @@ fn last_upgrade() -> LastUpgrade {
     STORE.last_runtime_upgrade.get().expect("genesis records the runtime's version")
 }
 
-pub(crate) fn schedule(code: &[u8]) -> Result<(), Error> {
-    let new = host::code::version(code, host::REVISION)
+pub(crate) fn schedule(code: &[u8], host_revision: u32) -> Result<(), Error> {
+    let new = host::code::version(code, host_revision)
         .and_then(|encoded| RuntimeVersion::decode_all(&mut &encoded[..]).ok())
         .ok_or(Error::FailedToExtractRuntimeVersion)?;
     let current = last_upgrade();
