@@ -5,6 +5,7 @@ use super::Error;
 use crate::transfers::{AMOUNT, Accounts};
 use codec::Decode;
 use mortise_client::{At, Client};
+use mortise_crypto::ss58;
 use mortise_primitives::{BlockNumber, Extrinsic};
 use serde_json::{Value, json};
 use std::{collections::HashSet, ops::RangeInclusive};
@@ -14,13 +15,13 @@ const SIGNED: u8 = 0x80;
 /// How things stood before any transfer was sent.
 pub(super) struct Start {
     number: BlockNumber,
-    receivers: HashSet<String>,
+    receivers: HashSet<[u8; 32]>,
     balance: u128,
 }
 
 impl Start {
     pub(super) async fn read(client: &Client, accounts: &Accounts) -> Result<Self, Error> {
-        let receivers = accounts.receivers().iter().map(ToString::to_string).collect();
+        let receivers = accounts.receivers().iter().map(|account| account.0).collect();
         let number = client.block(At::Finalized).await?.number;
         Ok(Self { number, balance: balance(client, &receivers, number).await?, receivers })
     }
@@ -47,12 +48,14 @@ impl Start {
     }
 }
 
-async fn balance(client: &Client, of: &HashSet<String>, at: BlockNumber) -> Result<u128, Error> {
+async fn balance(client: &Client, of: &HashSet<[u8; 32]>, at: BlockNumber) -> Result<u128, Error> {
     let mut entries = client.entries("System", "Account", &[], At::Number(at)).await?;
     let mut total = 0;
     while let Some(page) = entries.next_page().await? {
         for entry in page {
-            if entry.keys.first().and_then(Value::as_str).is_some_and(|who| of.contains(who)) {
+            let address = entry.keys.first().and_then(Value::as_str).map(ss58::decode);
+            let (account, _) = address.and_then(Result::ok).ok_or(Error::Answer("address"))?;
+            if of.contains(&account) {
                 let free = entry.value["data"]["free"].as_number().and_then(|free| free.as_u128());
                 total += free.ok_or(Error::Answer("free balance"))?;
             }
