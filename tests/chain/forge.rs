@@ -4,7 +4,7 @@ use codec::Encode;
 use mortise_chain::{Built, Chain};
 use mortise_crypto::{Keypair, Scheme, bls};
 use mortise_primitives::{Block, BlockId, DigestItem, Extrinsic, Hash, Justification, Slot};
-use mortise_service::{Folder, Preset, THREAD_STACK_BYTES, open_chain};
+use mortise_service::{ChainSpec, Folder, Preset, THREAD_STACK_BYTES, open_chain};
 use mortise_tests::{Scratch, Wallet};
 use std::{path::Path, sync::Arc, thread};
 
@@ -16,9 +16,12 @@ pub(crate) struct Forge {
 
 /// Runs a test on a new dev chain, on a thread with the stack that a runtime needs.
 pub(crate) fn with_forge(runtime: Option<&str>, test: impl FnOnce(Forge) + Send) {
+    with_forge_of(Preset::Dev.spec(runtime.map(|path| std::fs::read(path).unwrap())), test)
+}
+
+pub(crate) fn with_forge_of(spec: ChainSpec, test: impl FnOnce(Forge) + Send) {
     let open = || {
         let scratch = Scratch::default();
-        let spec = Preset::Dev.spec(runtime.map(|path| std::fs::read(path).unwrap()));
         let folder = Folder::new(Path::new(&scratch.path("forge")), &spec.id);
         let chain = Arc::new(open_chain(&spec, &folder, None).unwrap());
         let genesis = chain.genesis_hash();

@@ -1,10 +1,14 @@
 //! A chain of one's own: an edited spec, and keys in the keystore.
 
-use mortise_primitives::Commitment;
+use crate::forge::with_forge_of;
+use mortise_chain::{BadBlock, ChainError};
+use mortise_primitives::{Commitment, Slot};
+use mortise_service::ChainSpec;
 use mortise_tests::{Node, Outcome, Scratch, Wallet, account, mortise, to_hex};
 use serde_json::{Value, json};
 
 const SECRET: &str = "//Operator";
+const LAUNCH_MILLIS: u64 = 1_000_000;
 const FORTUNE: u128 = (1 << 100) + 1;
 
 /// A live chain with sessions of three blocks, which [`SECRET`] validates and owns.
@@ -16,7 +20,7 @@ fn edited_spec() -> Value {
     let mut spec = mortise(&["build-spec", "--dev"]).json();
     (spec["id"], spec["chainType"]) = ("own".into(), "Live".into());
     let settings = &mut spec["genesis"]["settings"];
-    settings["session"] = json!({ "blocks": 3, "validators": [[account(SECRET), keys]] });
+    settings["session"] = json!({ "start_millis": LAUNCH_MILLIS, "blocks": 3, "validators": [[account(SECRET), keys]] });
     settings["balances"]["balances"] = json!([[account(SECRET), FORTUNE]]);
     spec
 }
@@ -74,6 +78,22 @@ fn a_validator_whose_database_was_purged_signs_nothing_until_its_blocks_are_back
     let node = Node::start(&validator);
     node.rpc.wait_for_progress();
     assert_eq!(node.rpc.hash_at(head.number), head.hash());
+}
+
+#[test]
+fn no_block_is_from_before_the_launch() {
+    let scratch = Scratch::default();
+    let spec = ChainSpec::read(scratch.write("spec.json", edited_spec().to_string()).as_ref());
+    with_forge_of(spec.unwrap(), |forge| {
+        let build = |start_millis| {
+            forge.chain.build(&forge.chain.genesis_hash(), Slot { start_millis }).unwrap().finish()
+        };
+        assert!(matches!(
+            build(LAUNCH_MILLIS),
+            Err(ChainError::BuiltInvalid(BadBlock::SlotNotLater))
+        ));
+        assert!(build(LAUNCH_MILLIS + 250).is_ok());
+    })
 }
 
 #[test]

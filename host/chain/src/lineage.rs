@@ -25,8 +25,8 @@ impl Lineage {
         if (session.id, session.first_block) != (0, 1) {
             return Err(BadBlock::Session("genesis must announce session 0, from block 1"));
         }
-        let session = Arc::new(session);
-        Ok(Self { block: header.id(), slot: Slot::default(), session, next_session: None })
+        let (slot, session) = (header.digest.slot()?, Arc::new(session));
+        Ok(Self { block: header.id(), slot, session, next_session: None })
     }
 
     /// The lineage of a stored header, given the session that it belongs to.

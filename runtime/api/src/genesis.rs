@@ -21,8 +21,8 @@ call!(GenesisPreset, "Genesis_preset" -> Vec<u8>);
 
 /// Writes the first state from encoded genesis settings, or says what is wrong with them.
 ///
-/// The answer is the digest of the genesis header, which announces session 0. The host has already
-/// put the runtime in the state.
+/// The answer is the digest of the genesis header, which has the launch time as its slot and
+/// announces session 0. The host has already put the runtime in the state.
 #[derive(Encode, Decode)]
 pub struct BuildGenesis(pub Vec<u8>);
 call!(BuildGenesis, "Genesis_build" -> Result<Digest, String>);

@@ -69,7 +69,7 @@ mod tag {
 }
 
 impl DigestItem {
-    /// The first item of every block after genesis.
+    /// The first item of every block. In genesis it is the launch time.
     pub fn slot(slot: Slot) -> Self {
         Self::PreRuntime(ENGINE, (tag::SLOT, slot).encode())
     }

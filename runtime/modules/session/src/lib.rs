@@ -10,7 +10,7 @@ extern crate alloc;
 use alloc::{format, string::ToString};
 use mortise_framework::{
     prelude::*,
-    primitives::{self, DigestItem, Progress, SessionKeys},
+    primitives::{self, DigestItem, Progress, SessionKeys, Slot},
 };
 use mortise_system::add_to_digest;
 use mortise_timestamp::Timestamp;
@@ -115,6 +115,9 @@ impl Hooks for Session {
 /// The first validators.
 #[derive(Default, Encode, Decode, TypeInfo)]
 pub struct SessionGenesis {
+    /// No block may be from this Unix time or before. With 0, a dishonest validator could open the
+    /// chain with a long run of blocks dated from 1970, so a live chain sets its launch time.
+    pub start_millis: u64,
     /// The number of blocks in a session.
     pub blocks: BlockNumber,
     /// Each validator's account and keys, in the order of their turns.
@@ -126,11 +129,11 @@ impl Genesis for Session {
 
     fn preset(&self, preset: &Preset) -> SessionGenesis {
         let blocks = preset.session_blocks.unwrap_or(self.blocks);
-        SessionGenesis { blocks, validators: preset.validators.clone() }
+        SessionGenesis { start_millis: 0, blocks, validators: preset.validators.clone() }
     }
 
     fn genesis(&self, settings: SessionGenesis) -> Result<(), GenesisError> {
-        let SessionGenesis { blocks, validators } = settings;
+        let SessionGenesis { start_millis, blocks, validators } = settings;
         ensure!(
             (1..=MAX_SESSION_BLOCKS).contains(&blocks),
             format!("a session has 1 to {MAX_SESSION_BLOCKS} blocks, not {blocks}"),
@@ -159,6 +162,8 @@ impl Genesis for Session {
         self.validators.set(&accounts);
         self.length.set(&blocks);
         self.next.set(&first);
+        add_to_digest(DigestItem::slot(Slot { start_millis }));
+        ensure!(mortise_system::slot().is_some(), "no earlier row may add to the genesis digest");
         add_to_digest(DigestItem::next_session(&first));
         Ok(())
     }

@@ -12,7 +12,7 @@ fn start(
 ) -> Result<(TestChain, &'static Session), GenesisError> {
     let mut chain = TestChain::dev();
     let session = chain.install(SessionConfig { blocks: 100, timestamp: chain.timestamp() });
-    chain.genesis(session, SessionGenesis { blocks, validators })?;
+    chain.genesis(session, SessionGenesis { start_millis: 0, blocks, validators })?;
     Ok((chain, session))
 }
 
