@@ -3,7 +3,7 @@
 
 use crate::wire::{self, Answer, BUDGETS, Depth, MAX_RANGES, Question, Request, Sessions, Tip};
 use codec::{DecodeAll, Encode};
-use futures::{StreamExt, stream::FuturesUnordered};
+use futures::{StreamExt, TryStreamExt, stream};
 use mortise_chain::{Chain, ChainError};
 use mortise_driver::blocking;
 use mortise_link::{Link, Offence};
@@ -21,20 +21,12 @@ pub async fn serve(
     link: Arc<dyn Link>,
     mut inbox: mpsc::Receiver<mortise_link::Request>,
 ) -> ChainError {
-    let mut serving = FuturesUnordered::new();
-    loop {
-        tokio::select! {
-            biased;
-            Some(served) = serving.next() => {
-                if let Err(error) = served {
-                    return error;
-                }
-            }
-            Some(request) = inbox.recv(), if serving.len() < AT_ONCE => {
-                serving.push(respond(chain.clone(), &*link, request));
-            }
-            else => return std::future::pending().await,
-        }
+    let requests = stream::poll_fn(|context| inbox.poll_recv(context)).map(Ok);
+    let respond = |request| respond(chain.clone(), &*link, request);
+    match requests.try_for_each_concurrent(AT_ONCE, respond).await {
+        Err(error) => error,
+        // The network has stopped, and its own error says why.
+        Ok(()) => std::future::pending().await,
     }
 }
 

@@ -15,7 +15,7 @@ use mortise_primitives::BlockId;
 use std::{collections::BTreeSet, sync::Arc, time::Duration};
 use tokio::{
     sync::watch,
-    time::{Instant, interval, interval_at},
+    time::{Instant, MissedTickBehavior, interval, interval_at},
 };
 
 const TICK: Duration = Duration::from_millis(100);
@@ -45,6 +45,8 @@ impl Client {
         let (mut jobs, mut responses) = (FuturesUnordered::new(), FuturesUnordered::new());
         let (mut ticks, mut logs) =
             (interval(TICK), interval_at(Instant::now() + LOG_PERIOD, LOG_PERIOD));
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        logs.set_missed_tick_behavior(MissedTickBehavior::Delay);
         peers.mark_changed();
         loop {
             for action in machine.step(Instant::now(), clock.now_millis()) {
