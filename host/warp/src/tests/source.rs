@@ -35,7 +35,8 @@ impl Source {
         let store = store.unwrap();
         let mut overlay = Overlay::new(store.empty_state());
         overlay.set(b"genesis".to_vec(), vec![1; 100]);
-        let digest = Digest { logs: vec![DigestItem::next_session(&session(0))] };
+        let logs = vec![DigestItem::slot(Slot::default()), DigestItem::next_session(&session(0))];
+        let digest = Digest { logs };
         insert(&store, Header { digest, ..Header::default() }, overlay);
         drop(store);
         Self(Rc::new((RefCell::new(Some(open(folder.path()))), folder)))
