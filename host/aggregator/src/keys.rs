@@ -63,10 +63,12 @@ impl KeySet {
         self.key(signer).is_some_and(|key| bls::verify(signature, message, &key))
     }
 
-    /// Nothing if a signature is malformed. The signers are in the set, and ascend.
+    /// Nothing if a signature or a key is malformed. The signers are in the set, and ascend.
     pub(crate) fn combine(&self, shares: impl Iterator<Item = (usize, [u8; 96])>) -> Option<Proof> {
-        let (signers, signatures): (_, Vec<_>) = shares.unzip();
-        Some(Proof { keys: self.clone(), signers, signature: bls::aggregate(&signatures)? })
+        let (signers, signatures): (Vec<_>, Vec<_>) = shares.unzip();
+        let keys: Option<Vec<_>> = signers.iter().map(|&signer| self.key(signer)).collect();
+        let public_key = bls::aggregate_keys(keys?.as_flattened())?;
+        Some(Proof { signers, signature: bls::aggregate(&signatures)?, public_key })
     }
 }
 
@@ -85,9 +87,9 @@ pub struct Share {
 /// One signature that stands for enough of a key set.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Proof {
-    keys: KeySet,
     signers: Vec<usize>,
     signature: [u8; 96],
+    public_key: [u8; 48],
 }
 
 impl Proof {
@@ -96,11 +98,9 @@ impl Proof {
         self.signature
     }
 
-    /// The key that verifies the signature. It is missing only if a signer's key is malformed, which
-    /// is never so in a proof that holds.
-    pub fn public_key(&self) -> Option<[u8; 48]> {
-        let keys: Option<Vec<_>> = self.signers.iter().map(|&each| self.keys.key(each)).collect();
-        bls::aggregate_keys(keys?.as_flattened())
+    /// The key that verifies the signature.
+    pub fn public_key(&self) -> [u8; 48] {
+        self.public_key
     }
 
     /// Whose shares went into it, ascending.
@@ -110,6 +110,6 @@ impl Proof {
 
     /// Whether it proves `payload`.
     pub fn verify(&self, payload: &[u8]) -> bool {
-        self.public_key().is_some_and(|key| bls::verify(&self.signature, payload, &key))
+        bls::verify(&self.signature, payload, &self.public_key)
     }
 }

@@ -7,7 +7,7 @@
 //!
 //! ```
 //! use mortise_aggregator::{Aggregator, KeySet, Outcome, Share};
-//! use mortise_crypto::bls::Secret;
+//! use mortise_crypto::bls::{self, Secret};
 //!
 //! let secrets = [1, 2, 3].map(|seed| Secret::from_seed(&[seed; 32]));
 //! let keys = KeySet::aggregate(secrets.iter().map(Secret::public).collect(), 2)?;
@@ -15,13 +15,13 @@
 //!     Share { keys: keys.clone(), signer, signature: secrets[signer].sign(b"hello") }
 //! };
 //!
-//! let (mut aggregator, now) = (Aggregator::new(), std::time::Instant::now());
-//! assert_eq!(aggregator.add("hello", share(0), now)?, Outcome::NotEnoughShares);
-//! let Outcome::Accumulated(payload, proof) = aggregator.add("hello", share(2), now)? else {
+//! let mut aggregator = Aggregator::new();
+//! assert_eq!(aggregator.add("hello", share(0))?, Outcome::NotEnoughShares);
+//! let Outcome::Accumulated(payload, proof) = aggregator.add("hello", share(2))? else {
 //!     unreachable!("two shares are enough")
 //! };
-//! assert!(proof.verify(payload.as_bytes()));
-//! assert_eq!(aggregator.add("hello", share(1), now)?, Outcome::AlreadyAccumulated);
+//! assert!(bls::verify(&proof.signature(), payload.as_bytes(), &proof.public_key()));
+//! assert_eq!(aggregator.add("hello", share(1))?, Outcome::AlreadyAccumulated);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
@@ -115,7 +115,12 @@ impl<P: AsRef<[u8]>> Aggregator<P> {
     }
 
     /// Checks a share and counts it, once. An invalid share changes nothing.
-    pub fn add(
+    pub fn add(&mut self, payload: P, share: Share) -> Result<Outcome<P>, InvalidShare> {
+        self.add_at(payload, share, Instant::now())
+    }
+
+    /// [`Self::add`], for a caller with a clock of its own.
+    pub fn add_at(
         &mut self,
         payload: P,
         share: Share,

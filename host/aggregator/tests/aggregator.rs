@@ -38,11 +38,11 @@ fn holds(proof: &Proof) -> bool {
 #[test]
 fn a_proof_is_an_ordinary_signature_by_its_public_key_and_its_signers() {
     let (mut aggregator, keys, now) = (Aggregator::new(), key_set(4, 2), Instant::now());
-    aggregator.add(PAYLOAD, share(&keys, 3, PAYLOAD), now).unwrap();
-    let proof = proof(aggregator.add(PAYLOAD, share(&keys, 1, PAYLOAD), now));
+    aggregator.add_at(PAYLOAD, share(&keys, 3, PAYLOAD), now).unwrap();
+    let proof = proof(aggregator.add_at(PAYLOAD, share(&keys, 1, PAYLOAD), now));
     assert_eq!(proof.signers(), [1, 3]);
     let (signature, signers) = (proof.signature(), [secret(1).public(), secret(3).public()]);
-    assert!(bls::verify(&signature, PAYLOAD.as_bytes(), &proof.public_key().unwrap()));
+    assert!(bls::verify(&signature, PAYLOAD.as_bytes(), &proof.public_key()));
     assert!(bls::verify_aggregate(&signature, PAYLOAD.as_bytes(), signers.as_flattened()));
     assert!(!proof.verify(b"another"));
 }
@@ -58,10 +58,10 @@ fn an_invalid_share_is_an_error_before_and_after_accumulation_and_leaves_nothing
             (Share { signature: [0; 96], ..good.clone() }, InvalidShare::BadSignature(vec![0])),
             (Share { signer: 2, ..good.clone() }, InvalidShare::UnknownSigner(2)),
         ] {
-            assert_eq!(aggregator.add(PAYLOAD, bad, now), Err(error));
+            assert_eq!(aggregator.add_at(PAYLOAD, bad, now), Err(error));
         }
         assert_eq!(aggregator.entries(), entries);
-        aggregator.add(PAYLOAD, good.clone(), now).unwrap();
+        aggregator.add_at(PAYLOAD, good.clone(), now).unwrap();
     }
 }
 
@@ -81,7 +81,7 @@ fn shares_expire_though_they_are_repeated_and_so_does_the_memory_of_a_proof() {
     let (keys, start, life) = (key_set(3, 2), Instant::now(), Duration::from_secs(10));
     let mut aggregator = Aggregator::with_expiration(life);
     let mut add =
-        |signer, after| aggregator.add(PAYLOAD, share(&keys, signer, PAYLOAD), start + after);
+        |signer, after| aggregator.add_at(PAYLOAD, share(&keys, signer, PAYLOAD), start + after);
     assert_eq!(add(0, Duration::ZERO), Ok(Outcome::NotEnoughShares));
     assert_eq!(add(0, life / 2), Ok(Outcome::NotEnoughShares));
     assert_eq!(add(1, life), Ok(Outcome::NotEnoughShares));
@@ -91,16 +91,37 @@ fn shares_expire_though_they_are_repeated_and_so_does_the_memory_of_a_proof() {
 }
 
 #[test]
+fn add_expires_shares_by_this_machines_clock() {
+    let keys = key_set(2, 2);
+    for (life, accumulates) in [(Duration::ZERO, false), (Duration::MAX, true)] {
+        let mut aggregator = Aggregator::with_expiration(life);
+        aggregator.add(PAYLOAD, share(&keys, 0, PAYLOAD)).unwrap();
+        let outcome = aggregator.add(PAYLOAD, share(&keys, 1, PAYLOAD)).unwrap();
+        assert_eq!(matches!(outcome, Outcome::Accumulated(PAYLOAD, _)), accumulates);
+    }
+}
+
+#[test]
+fn a_malformed_key_in_the_set_keeps_only_its_own_signer_out() {
+    let keys = KeySet::aggregate(vec![secret(0).public(), [9; 48], secret(2).public()], 2).unwrap();
+    let (mut aggregator, now) = (Aggregator::new(), Instant::now());
+    let mut add = |by| aggregator.add_unchecked(PAYLOAD, share(&keys, by, PAYLOAD), now, holds);
+    assert_eq!(add(0), Ok(Outcome::NotEnoughShares));
+    assert_eq!(add(1), Err(InvalidShare::BadSignature(vec![1])));
+    assert_eq!(proof(add(2)).signers(), [0, 2]);
+}
+
+#[test]
 fn a_flooding_signer_fills_only_its_own_room() {
     let (mut aggregator, keys, now) = (Aggregator::new(), key_set(3, 2), Instant::now());
-    aggregator.add(PAYLOAD.to_owned(), share(&keys, 0, PAYLOAD), now).unwrap();
+    aggregator.add_at(PAYLOAD.to_owned(), share(&keys, 0, PAYLOAD), now).unwrap();
     let sets = [keys.clone(), key_set(3, 3)];
     for junk in 0..10 * MAX_SHARES_PER_SIGNER {
         let share = Share { keys: sets[junk % 2].clone(), signer: 2, signature: [0; 96] };
         aggregator.add_unchecked(junk.to_string(), share, now, holds).unwrap();
     }
     assert_eq!(aggregator.entries(), MAX_SHARES_PER_SIGNER + 1);
-    assert!(holds(&proof(aggregator.add(PAYLOAD.to_owned(), share(&keys, 1, PAYLOAD), now))));
+    assert!(holds(&proof(aggregator.add_at(PAYLOAD.to_owned(), share(&keys, 1, PAYLOAD), now))));
 }
 
 #[test]
@@ -135,10 +156,10 @@ fn a_checked_share_never_completes_a_proof_with_a_bad_unchecked_one() {
     let (mut aggregator, keys, now) = (Aggregator::new(), key_set(3, 2), Instant::now());
     aggregator.add_unchecked(PAYLOAD, share(&keys, 0, "another"), now, holds).unwrap();
     assert_eq!(
-        aggregator.add(PAYLOAD, share(&keys, 1, PAYLOAD), now),
+        aggregator.add_at(PAYLOAD, share(&keys, 1, PAYLOAD), now),
         Ok(Outcome::NotEnoughShares)
     );
-    assert!(holds(&proof(aggregator.add(PAYLOAD, share(&keys, 0, PAYLOAD), now))));
+    assert!(holds(&proof(aggregator.add_at(PAYLOAD, share(&keys, 0, PAYLOAD), now))));
 }
 
 #[test]
@@ -166,7 +187,7 @@ fn in_any_order_each_payload_and_key_set_accumulates_once_at_its_last_needed_sig
             let was_done = signers.len() >= needed;
             signers.insert(share.signer);
             let outcome = if random.random() {
-                aggregator.add(payload, share, now)
+                aggregator.add_at(payload, share, now)
             } else {
                 aggregator.add_unchecked(payload, share, now, |it| it.verify(payload.as_bytes()))
             };
