@@ -1,12 +1,18 @@
 //! Hashes and signatures for units and alerts. Each signature binds the chain and the session.
+//!
+//! The library checks a unit each time it comes, and after a fork it comes again with every child. So
+//! the last [`REMEMBERED`] signatures that held are not checked twice.
 
 use super::{Signature, mirror::Newest};
 use aleph_bft::{NodeCount, NodeIndex, PartialMultisignature, SignatureSet};
-use codec::DecodeAll;
+use codec::{DecodeAll, Encode};
 use mortise_crypto::hashing::blake2_256;
 use mortise_primitives::{Hash, Session};
 use mortise_signer::{Signer, Statement};
+use quick_cache::sync::Cache;
 use std::sync::Arc;
+
+const REMEMBERED: usize = 16_384;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Blake2;
@@ -21,21 +27,49 @@ impl aleph_bft::Hasher for Blake2 {
 
 #[derive(Clone)]
 pub(super) struct Keychain {
-    pub(super) genesis: Hash,
+    genesis: Hash,
     pub(super) session: Arc<Session>,
     pub(super) seat: usize,
-    pub(super) signer: Arc<Signer>,
+    signer: Arc<Signer>,
+    held: Arc<Cache<[u8; 32], ()>>,
 }
 
 impl Keychain {
+    pub(super) fn new(
+        genesis: Hash,
+        session: Arc<Session>,
+        seat: usize,
+        signer: Arc<Signer>,
+    ) -> Self {
+        Self { genesis, session, seat, signer, held: Cache::new(REMEMBERED).into() }
+    }
+
+    /// Whether these, by seat, are a quorum's signatures of the message and nothing else.
+    pub(super) fn is_quorum(&self, message: &[u8], signatures: &[Option<Signature>]) -> bool {
+        let given = signatures.iter().enumerate().filter_map(|(at, it)| Some((at, it.as_ref()?)));
+        given.clone().count() >= self.session.quorum()
+            && given.into_iter().all(|(index, signature)| self.signed(index, message, signature))
+    }
+
+    fn fingerprint(&self, index: usize, message: &[u8], signature: &Signature) -> [u8; 32] {
+        blake2_256(&(self.genesis, self.session.id, index as u64, signature, message).encode())
+    }
+
     fn statement(&self) -> Statement {
         Statement::Consensus { session: self.session.id }
     }
 
     fn signed(&self, index: usize, message: &[u8], signature: &Signature) -> bool {
-        self.session.validators.get(index).is_some_and(|validator| {
-            self.statement().verify(self.genesis, &validator.seal, message, signature)
-        })
+        let Some(validator) = self.session.validators.get(index) else { return false };
+        let fingerprint = self.fingerprint(index, message, signature);
+        if self.held.get(&fingerprint).is_some() {
+            return true;
+        }
+        let holds = self.statement().verify(self.genesis, &validator.seal, message, signature);
+        if holds {
+            self.held.insert(fingerprint, ());
+        }
+        holds
     }
 
     /// Whether this is an empty answer to our own start-up question, which we may give in a silent
@@ -62,7 +96,10 @@ impl aleph_bft::Keychain for Keychain {
     fn sign(&self, message: &[u8]) -> Signature {
         let key = &self.session.validators[self.seat].seal;
         let signature = self.signer.state(key, self.statement(), message);
-        signature.expect("a seat is taken only with its key, and a keystore forgets no key")
+        let signature =
+            signature.expect("a seat is taken only with its key, and a keystore forgets no key");
+        self.held.insert(self.fingerprint(self.seat, message, &signature), ());
+        signature
     }
 
     fn verify(&self, message: &[u8], signature: &Signature, index: NodeIndex) -> bool {
@@ -82,43 +119,21 @@ impl aleph_bft::MultiKeychain for Keychain {
     }
 
     fn is_complete(&self, message: &[u8], set: &SignatureSet<Signature>) -> bool {
-        set.item_count() >= self.session.quorum()
-            && set.iter().all(|(index, signature)| self.signed(index.0, message, signature))
+        let by_seat = set.size().into_iterator().map(|index| set.get(index).copied());
+        self.is_quorum(message, &by_seat.collect::<Vec<_>>())
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::*;
+    use super::{super::testing::keychains, *};
     use aleph_bft::{Keychain as _, MultiKeychain};
-    use codec::Encode;
-    use mortise_keystore::{KeyType, Keystore};
-    use mortise_service::{DevAccount, Folder, Preset, THREAD_STACK_BYTES, open_chain};
 
     const HASH: &[u8] = &[1; 32];
 
-    fn keychains() -> [Keychain; 4] {
-        let base = tempfile::tempdir().unwrap();
-        let folder = Folder::new(base.path(), "test");
-        let chain = Arc::new(open_chain(&Preset::Local.spec(None), &folder, None).unwrap());
-        let keystore = Keystore::open(&folder.keystore()).unwrap();
-        for account in DevAccount::ALL {
-            keystore.insert_transient(KeyType::Seal, &account.uri()).unwrap();
-        }
-        let (genesis, session) = (chain.genesis_hash(), chain.best_lineage().session);
-        let signer = Arc::new(Signer::open(chain, keystore.into(), base.path()).unwrap());
-        [0, 1, 2, 3].map(|seat| Keychain {
-            genesis,
-            session: session.clone(),
-            seat,
-            signer: signer.clone(),
-        })
-    }
-
     #[test]
     fn a_signature_counts_only_for_its_signer_chain_and_session_but_for_our_own_stand_ins() {
-        let thread = std::thread::Builder::new().stack_size(THREAD_STACK_BYTES);
-        let all = thread.spawn(keychains).unwrap().join().unwrap();
+        let all = keychains();
         let ours = &all[0];
         let holds = |by: &Keychain, message: &[u8], index| {
             ours.verify(message, &by.sign(message), NodeIndex(index))

@@ -4,6 +4,10 @@
 use super::Signature;
 use crate::rules::Proposal;
 use codec::{Decode, Encode};
+use mortise_crypto::hashing::blake2_256;
+
+/// The hash of a unit or an alert, which is what is signed.
+pub(super) type Digest = [u8; 32];
 
 #[derive(Clone, Debug, PartialEq, Encode, Decode)]
 pub(super) enum Data {
@@ -15,26 +19,35 @@ pub(super) enum Data {
 pub(super) enum Units {
     Unit(Unit),
     CoordRequest { requester: u64, coord: Coord },
-    ParentsRequest { requester: u64, unit: [u8; 32] },
-    Parents { unit: [u8; 32], parents: Vec<Unit> },
+    ParentsRequest { requester: u64, unit: Digest },
+    Parents { unit: Digest, parents: Vec<Unit> },
     NewestRequest { requester: u64, salt: u64 },
     Newest(Newest, Signature),
 }
 
 #[derive(Clone, Debug, PartialEq, Encode, Decode)]
 pub(super) enum Alerts {
-    Alert { accuser: u64, fork: Box<[Unit; 2]>, vouched: Vec<Unit>, signature: Signature },
+    Alert(Alert, Signature),
     Multicast { sender: u64, message: Multicast },
-    Request { requester: u64, alert: [u8; 32] },
+    Request { requester: u64, alert: Digest },
+}
+
+#[derive(Clone, Debug, PartialEq, Encode, Decode)]
+pub(super) struct Alert {
+    pub(super) accuser: u64,
+    /// Two units of one creator and round.
+    pub(super) fork: Box<[Unit; 2]>,
+    /// The forker's units that the accuser may have built on.
+    pub(super) vouched: Vec<Unit>,
 }
 
 #[derive(Clone, Debug, PartialEq, Encode, Decode)]
 pub(super) enum Multicast {
-    Signed { alert: [u8; 32], signer: u64, signature: Signature },
-    Complete { alert: [u8; 32], signatures: Vec<Option<Signature>> },
+    Signed { alert: Digest, signer: u64, signature: Signature },
+    Complete { alert: Digest, signatures: Vec<Option<Signature>> },
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Encode, Decode)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
 pub(super) struct Coord {
     pub(super) round: u16,
     pub(super) creator: u64,
@@ -58,6 +71,37 @@ pub(super) struct Newest {
     pub(super) responder: u64,
     pub(super) unit: Option<Unit>,
     pub(super) salt: u64,
+}
+
+impl Units {
+    /// The units that it offers for the graph.
+    pub(super) fn units(&self) -> &[Unit] {
+        match self {
+            Self::Unit(unit) => std::slice::from_ref(unit),
+            Self::Parents { parents, .. } => parents,
+            _ => &[],
+        }
+    }
+}
+
+impl Alert {
+    pub(super) fn hash(&self) -> Digest {
+        blake2_256(&self.encode())
+    }
+
+    pub(super) fn forker(&self) -> u64 {
+        self.fork[0].coord.creator
+    }
+}
+
+impl Unit {
+    /// What a message that is one unit starts with.
+    pub(super) const MESSAGE: [u8; 2] = [0, 0];
+
+    pub(super) fn hash(&self) -> Digest {
+        let Self { coord, parents, parents_hash, proposal, session, signature: _ } = self;
+        blake2_256(&(coord, parents, parents_hash, proposal, session).encode())
+    }
 }
 
 impl Coord {

@@ -8,10 +8,13 @@ mod keychain;
 mod mirror;
 mod network;
 mod pace;
+mod parents;
 mod rejoin;
 mod saver;
 mod screen;
 mod tasks;
+#[cfg(test)]
+mod testing;
 #[cfg(test)]
 mod tests;
 
@@ -21,7 +24,6 @@ use crate::{Error, backup::Backup, rules::Proposal};
 use aleph_bft::{
     DataProvider, LocalIO, NodeCount, NodeIndex, OrderedUnit, Terminator, UnitFinalizationHandler,
 };
-use alerts::Archive;
 use futures::channel::oneshot;
 use keychain::{Blake2, Keychain};
 use mortise_link::{Link, Offence};
@@ -29,6 +31,7 @@ use mortise_primitives::{BlockId, BlockNumber, Hash, Session};
 use mortise_signer::Signer;
 use network::Network;
 use pace::Pace;
+use parents::NextUnit;
 use parking_lot::Mutex;
 use saver::Saver;
 use screen::Screen;
@@ -90,13 +93,12 @@ impl Setup {
             Instance { screen: Screen::new(session.clone(), seat), incoming, offer, _stop };
 
         let run = async move {
-            let ours =
-                saver::units(&records).filter_map(mirror::Coord::of).filter(|it| it.is_by(seat));
-            let resumed = ours.map(|unit| unit.round).max().unwrap_or(0);
-            let keychain = Keychain { genesis, session: session.clone(), seat, signer };
-            let (saver, write) = Saver::new(backup, seat, &records);
-            let archive = Archive::new(saver.frames.clone(), &records);
-            let network = Network::new(keychain.clone(), link, received, resumed, archive);
+            let keychain = Keychain::new(genesis, session.clone(), seat, signer);
+            let next = Arc::new(Mutex::new(NextUnit::new(&session, seat)));
+            let (saver, write) = Saver::new(backup, seat, next.clone(), &records);
+            let frames = saver.frames.clone();
+            let network =
+                Network::new(keychain.clone(), link, received, frames, next.clone(), &records);
             let loader =
                 futures::io::Cursor::new(saver::units(&records).collect::<Vec<_>>().concat());
             drop(records);
@@ -112,7 +114,7 @@ impl Setup {
                 Duration::ZERO,
             )
             .expect("no schedule takes less than no time");
-            let provider = Provider { offers, pace, proposed: None };
+            let provider = Provider { offers, pace, next, proposed: None };
             let handler = Handler { session: session.id, ordered };
             let io = LocalIO::new_with_unit_finalization_handler(provider, handler, saver, loader);
 
@@ -152,6 +154,7 @@ impl Instance {
 struct Provider {
     offers: watch::Receiver<Offer>,
     pace: Arc<Mutex<Pace>>,
+    next: Arc<Mutex<NextUnit>>,
     proposed: Option<BlockId>,
 }
 
@@ -169,8 +172,10 @@ impl DataProvider for Provider {
         let offer = self.offers.borrow();
         self.pace.lock().count_round(offer.decided, offer.proposal.is_some());
         // Each of our units is ordered in the end, so once is enough.
-        let proposal = offer.proposal.as_ref()?;
-        (self.proposed.replace(proposal.top()) != Some(proposal.top())).then(|| proposal.clone())
+        let is_new = |it: &Proposal| self.proposed.replace(it.top()) != Some(it.top());
+        let proposal = offer.proposal.clone().filter(is_new);
+        self.next.lock().propose(proposal.clone());
+        proposal
     }
 }
 

@@ -2,30 +2,50 @@
 
 use super::{
     NetworkData,
-    alerts::{self, Archive},
+    alerts::{Alerter, Step},
     keychain::Keychain,
-    mirror::{Alerts, Coord, Data, Multicast, Newest, Units},
+    mirror::{Alerts, Coord, Data, Newest, Units},
+    parents::{NextUnit, SavedUnits},
     rejoin::{ReadAhead, RollCall},
+    saver::{self, Frames},
     screen::Screened,
 };
 use crate::wire::{self, Message};
 use aleph_bft::{Keychain as _, NodeIndex, Recipient};
-use bytes::Bytes;
 use codec::{Decode, Encode};
-use mortise_link::{Link, MAX_CONSENSUS_BYTES};
+use futures::channel::oneshot;
+use mortise_link::Link;
 use parking_lot::Mutex;
-use std::sync::Arc;
-use tokio::sync::mpsc;
+use std::{collections::VecDeque, future::pending, sync::Arc, time::Duration};
+use tokio::{
+    sync::mpsc,
+    time::{Instant, sleep_until},
+};
+
+const ALERT_TICK: Duration = Duration::from_millis(500);
 
 pub(super) struct Network {
     keychain: Keychain,
     link: Arc<dyn Link>,
     incoming: mpsc::Receiver<Screened>,
+    frames: Frames,
+    next: Arc<Mutex<NextUnit>>,
     /// The round of our newest unit in the backup.
     resumed: u16,
-    roll_call: Mutex<RollCall>,
-    read_ahead: Mutex<ReadAhead>,
-    archive: Mutex<Archive>,
+    /// The alerter's next step waits for this.
+    saving: Option<oneshot::Receiver<()>>,
+    tick_at: Instant,
+    /// The library sends through a shared reference.
+    parts: Mutex<Parts>,
+}
+
+struct Parts {
+    roll_call: RollCall,
+    read_ahead: ReadAhead,
+    alerter: Alerter,
+    saved: SavedUnits,
+    /// Our own answers to the library's requests.
+    answers: VecDeque<Units>,
 }
 
 impl Network {
@@ -33,112 +53,158 @@ impl Network {
         keychain: Keychain,
         link: Arc<dyn Link>,
         incoming: mpsc::Receiver<Screened>,
-        resumed: u16,
-        archive: Archive,
+        frames: Frames,
+        next: Arc<Mutex<NextUnit>>,
+        records: &[Vec<u8>],
     ) -> Self {
-        let read_ahead = ReadAhead::new(keychain.session.validators.len()).into();
-        let (roll_call, archive) = (Mutex::default(), archive.into());
-        Self { keychain, link, incoming, resumed, roll_call, read_ahead, archive }
+        let ours = saver::units(records).filter_map(Coord::of).filter(|it| it.is_by(keychain.seat));
+        let resumed = ours.map(|unit| unit.round).max().unwrap_or(0);
+        let parts = Mutex::new(Parts {
+            roll_call: RollCall::default(),
+            read_ahead: ReadAhead::new(keychain.session.validators.len()),
+            alerter: Alerter::new(keychain.clone(), records),
+            saved: SavedUnits::new(records),
+            answers: VecDeque::new(),
+        });
+        let (saving, tick_at) = (None, Instant::now());
+        Self { keychain, link, incoming, frames, next, resumed, saving, tick_at, parts }
     }
 
-    fn post(&self, data: Bytes, recipient: &Recipient) {
+    fn post(&self, data: &impl Encode, recipient: &Recipient) {
         let Keychain { session, seat, .. } = &self.keychain;
-        let message = Message::Consensus { session: session.id, data }.encode();
-        if message.len() > MAX_CONSENSUS_BYTES {
-            return tracing::error!("A fork alert of {} bytes is too large to send", message.len());
-        }
+        let message = Message::Consensus { session: session.id, data: data.encode().into() };
         match recipient {
-            Recipient::Everyone => wire::broadcast(&*self.link, session, *seat, &message),
+            Recipient::Everyone => wire::broadcast(&*self.link, session, *seat, &message.encode()),
             Recipient::Node(NodeIndex(index)) => {
                 if let Some(validator) = session.validators.get(*index) {
-                    self.link.send_to_validator(&validator.seal, message);
+                    self.link.send_to_validator(&validator.seal, message.encode());
                 }
             }
         }
     }
 
-    fn stand_in(&mut self) -> Option<NetworkData> {
-        let (silent, salt) = self.roll_call.get_mut().excuse()?;
-        let requester = self.keychain.seat as u64;
-        let answer = Newest { requester, responder: silent as u64, unit: None, salt };
-        let signature = self.keychain.sign(&answer.encode());
-        NetworkData::decode(&mut &Data::Units(Units::Newest(answer, signature)).encode()[..]).ok()
+    fn send_units(&self, message: Units, recipient: Recipient) {
+        let Keychain { session, seat, .. } = &self.keychain;
+        let mut parts = self.parts.lock();
+        let mut further = Vec::new();
+        match (&message, &recipient) {
+            // The library repeats everybody's newest unit to everybody, at a cost that grows with the
+            // cube of their number, and on a restart it sends all our old units. Whoever lacks one asks.
+            (Units::Unit(unit), Recipient::Everyone)
+                if !unit.coord.is_by(*seat) || unit.coord.round < self.resumed =>
+            {
+                return;
+            }
+            (&Units::CoordRequest { requester, coord }, _) => {
+                let ask =
+                    |round| Units::CoordRequest { requester, coord: Coord { round, ..coord } };
+                further.extend(parts.read_ahead.along_with(coord).map(ask));
+            }
+            (&Units::ParentsRequest { unit, .. }, _) => {
+                let parents = parts.saved.parents(unit).or_else(|| self.next.lock().parents(unit));
+                if let Some(parents) = parents {
+                    return parts.answers.push_back(Units::Parents { unit, parents });
+                }
+            }
+            (&Units::NewestRequest { salt, .. }, Recipient::Node(index)) => {
+                parts.roll_call.asked(index.0, salt, session.quorum());
+                while let Some((silent, salt)) = parts.roll_call.excuse() {
+                    let (requester, responder) = (*seat as u64, silent as u64);
+                    let answer = Newest { requester, responder, unit: None, salt };
+                    let signature = self.keychain.sign(&answer.encode());
+                    parts.answers.push_back(Units::Newest(answer, signature));
+                }
+            }
+            (_, Recipient::Node(index)) => {
+                message.units().iter().for_each(|unit| parts.alerter.sent_unit(index.0, unit));
+            }
+            _ => {}
+        }
+        for message in std::iter::once(message).chain(further) {
+            self.post(&Data::Units(message), &recipient);
+        }
+    }
+
+    /// Gives the message back if it is for the library.
+    fn receive(&mut self, Screened { sender, message, .. }: Screened) -> Option<Data> {
+        let parts = self.parts.get_mut();
+        let message = match message {
+            Data::Units(message) => message,
+            Data::Alerts(message) => {
+                parts.alerter.receive(sender, message);
+                return None;
+            }
+        };
+        match &message {
+            Units::Unit(unit) => parts.read_ahead.saw(unit.coord),
+            Units::Newest(answer, _) => parts.roll_call.answered(sender, answer.salt),
+            _ => {}
+        }
+        message.units().iter().for_each(|unit| parts.alerter.received_unit(sender, unit));
+        Some(Data::Units(message))
+    }
+
+    /// Does one thing, and gives a message if that brought one. Dropping the future loses nothing.
+    async fn work(&mut self) -> Option<Data> {
+        if let Some(saving) = &mut self.saving {
+            // A failed write ends the instance.
+            let Ok(()) = saving.await else { return pending().await };
+            self.saving = None;
+        }
+        let parts = self.parts.get_mut();
+        if !parts.alerter.is_busy() {
+            self.tick_at = Instant::now() + ALERT_TICK;
+        }
+        match parts.alerter.next_step() {
+            Some(Step::Save(records)) => {
+                let (saved, saving) = oneshot::channel();
+                let _ = self.frames.send((records, saved));
+                self.saving = Some(saving);
+            }
+            Some(Step::Send(data, recipient)) => self.post(&data, &recipient),
+            Some(Step::Feed(data)) => return Some(data),
+            None if !parts.answers.is_empty() => return parts.answers.pop_front().map(Data::Units),
+            None => tokio::select! {
+                biased;
+                () = sleep_until(self.tick_at), if parts.alerter.is_busy() => {
+                    self.tick_at = Instant::now() + ALERT_TICK;
+                    parts.alerter.tick();
+                }
+                Some(message) = self.incoming.recv() => return self.receive(message),
+                // The channel closes as we ask the library to stop, which is no failure.
+                else => return pending().await,
+            },
+        }
+        None
     }
 }
 
 #[async_trait::async_trait]
 impl aleph_bft::Network<NetworkData> for Network {
     fn send(&self, data: NetworkData, recipient: Recipient) {
-        let Keychain { session, seat, .. } = &self.keychain;
-        let data = Bytes::from(data.encode());
-        let mut after = Vec::new();
-        match (Data::decode(&mut &data[..]), &recipient) {
-            // The library repeats everybody's newest unit to everybody, at a cost that grows with the
-            // cube of their number, and on a restart it sends all our old units. Whoever lacks one asks.
-            (Ok(Data::Units(Units::Unit(unit))), Recipient::Everyone)
-                if !unit.coord.is_by(*seat) || unit.coord.round < self.resumed =>
-            {
-                return;
+        match (recode(&data), recipient) {
+            (Data::Units(message), recipient) => self.send_units(message, recipient),
+            (Data::Alerts(Alerts::Alert(alert, _)), Recipient::Everyone) => {
+                self.parts.lock().alerter.raise(alert)
             }
-            (Ok(Data::Units(Units::CoordRequest { requester, coord })), _) => {
-                let rounds = self.read_ahead.lock().along_with(coord);
-                let ask =
-                    |round| Units::CoordRequest { requester, coord: Coord { round, ..coord } };
-                after.extend(rounds.map(|round| Data::Units(ask(round)).encode().into()));
-            }
-            (Ok(Data::Units(Units::NewestRequest { salt, .. })), Recipient::Node(index)) => {
-                self.roll_call.lock().asked(index.0, salt, session.quorum());
-            }
-            // A confirmation makes a validator that was away ask for the alert, and counts only if
-            // it comes again after the alert.
-            (Ok(Data::Units(Units::Newest(..))), _) => {
-                after.extend(self.archive.lock().confirmations().values().cloned());
-            }
-            (
-                Ok(Data::Alerts(Alerts::Alert { accuser, fork, vouched, .. })),
-                Recipient::Node(_),
-            ) => {
-                let hash = alerts::hash(accuser, &fork, &vouched);
-                after.extend(self.archive.lock().confirmations().get(&hash).cloned());
-            }
-            (
-                Ok(Data::Alerts(Alerts::Alert { accuser, fork, vouched, .. })),
-                Recipient::Everyone,
-            ) => {
-                self.archive.lock().saw(alerts::hash(accuser, &fork, &vouched), data.clone());
-                let (Coord { round, creator }, id) = (fork[0].coord, session.id);
-                tracing::warn!(
-                    "Validator {creator} of session {id} signed two units for round {round}"
-                );
-            }
-            (
-                Ok(Data::Alerts(Alerts::Multicast {
-                    message: Multicast::Complete { alert, .. },
-                    ..
-                })),
-                _,
-            ) => self.archive.lock().confirmed(alert, data.clone()),
-            _ => {}
+            // The alerter gathers and spreads signatures in the library's place.
+            (Data::Alerts(_), _) => {}
         }
-        std::iter::once(data).chain(after).for_each(|data| self.post(data, &recipient));
     }
 
-    /// The library calls this anew after each `send`, so a stand-in never waits.
+    /// The library calls this anew after each `send`, so what that leaves to do never waits.
     async fn next_event(&mut self) -> Option<NetworkData> {
-        if let Some(message) = self.archive.get_mut().replay().or_else(|| self.stand_in()) {
-            return Some(message);
+        loop {
+            if let Some(message) = self.work().await {
+                return Some(recode(&message));
+            }
         }
-        // The channel closes as we ask the library to stop, which it should not take for a failure.
-        let Some(message) = self.incoming.recv().await else { return std::future::pending().await };
-        if let Some((validator, salt)) = message.answer {
-            self.roll_call.get_mut().answered(validator, salt);
-        }
-        if let Some(unit) = message.unit {
-            self.read_ahead.get_mut().saw(unit);
-        }
-        if let Some(alert) = message.alert {
-            self.archive.get_mut().saw(alert, message.data.encode().into());
-        }
-        Some(message.data)
     }
+}
+
+fn recode<T: Decode>(message: &impl Encode) -> T {
+    let decoded = T::decode(&mut &message.encode()[..]);
+    decoded.expect(
+        "the mirror has the library's format, and the screen has read outside input as both",
+    )
 }

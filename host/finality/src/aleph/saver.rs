@@ -4,34 +4,40 @@
 //! disk with our next unit. That is one sync a round. Each record is an encoded message: a unit, or
 //! one of those that [`super::alerts`] keeps.
 
-use super::mirror::Coord;
+use super::{
+    mirror::{Coord, Unit},
+    parents::NextUnit,
+};
 use crate::backup::Backup;
+use codec::Decode;
 use futures::{AsyncWrite, channel::oneshot};
 use mortise_crypto::hashing::blake2_128;
 use mortise_driver::blocking;
+use parking_lot::Mutex;
 use std::{
     collections::BTreeSet,
     future::pending,
     io,
     pin::Pin,
+    sync::Arc,
     task::{Context, Poll, ready},
 };
 use tokio::sync::mpsc;
 
 const MAX_UNSAVED_BYTES: usize = 1 << 20;
-/// What a message that is one unit starts with.
-const UNIT: [u8; 2] = [0, 0];
 
 /// Takes records for one frame, and says when they are on disk.
 pub(super) type Frames = mpsc::UnboundedSender<(Vec<Vec<u8>>, oneshot::Sender<()>)>;
 
 /// The units among a backup's records.
 pub(super) fn units(records: &[Vec<u8>]) -> impl Iterator<Item = &[u8]> {
-    records.iter().filter_map(|record| record.strip_prefix(&UNIT))
+    records.iter().filter_map(|record| record.strip_prefix(&Unit::MESSAGE))
 }
 
 pub(super) struct Saver {
     seat: usize,
+    /// Only here does the library show the order in which units join its graph.
+    next: Arc<Mutex<NextUnit>>,
     /// The hashes of the units that were loaded. The library writes them all out again.
     loaded: BTreeSet<[u8; 16]>,
     /// What was written since the last flush.
@@ -48,12 +54,14 @@ impl Saver {
     pub(super) fn new(
         mut backup: Backup,
         seat: usize,
+        next: Arc<Mutex<NextUnit>>,
         loaded: &[Vec<u8>],
     ) -> (Self, impl Future<Output = io::Error> + use<>) {
         let (frames, mut to_write) = mpsc::unbounded_channel();
         let loaded = units(loaded).map(blake2_128).collect();
         let (unit, unsaved) = Default::default();
-        let saver = Self { seat, loaded, unit, unsaved, unsaved_bytes: 0, frames, saving: None };
+        let saver =
+            Self { seat, next, loaded, unit, unsaved, unsaved_bytes: 0, frames, saving: None };
         let write = async move {
             while let Some((units, saved)) = to_write.recv().await {
                 match blocking(move || backup.append(&units).map(|()| backup)).await {
@@ -80,10 +88,13 @@ impl AsyncWrite for Saver {
 
     fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<io::Result<()>> {
         let unit = std::mem::take(&mut self.unit);
+        if let Ok(unit) = Unit::decode(&mut &unit[..]) {
+            self.next.lock().joined(unit);
+        }
         if !unit.is_empty() && !self.loaded.contains(&blake2_128(&unit)) {
             let theirs = Coord::of(&unit).is_some_and(|coord| !coord.is_by(self.seat));
             self.unsaved_bytes += unit.len();
-            self.unsaved.push([&UNIT, &unit[..]].concat());
+            self.unsaved.push([&Unit::MESSAGE, &unit[..]].concat());
             if !theirs || self.unsaved_bytes > MAX_UNSAVED_BYTES {
                 let (saved, saving) = oneshot::channel();
                 let units = std::mem::take(&mut self.unsaved);

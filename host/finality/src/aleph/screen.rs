@@ -1,10 +1,11 @@
 //! Checks each message before the library sees it, which trusts indices and claimed senders.
 //!
-//! All that is kept is a hash of each alert, since the library keeps every alert for the session.
+//! All that is kept is a hash of each alert, since alerts are kept for the whole session.
 
 use super::{
-    MAX_ROUND, NetworkData, alerts,
-    mirror::{Alerts, Coord, Data, Multicast, Unit, Units},
+    MAX_ROUND, NetworkData,
+    alerts::part_of,
+    mirror::{Alert, Alerts, Data, Multicast, Unit, Units},
 };
 use crate::rules::Proposal;
 use codec::{Decode, DecodeAll, Encode, MemTrackingInput};
@@ -20,13 +21,8 @@ const MAX_ALERT_BYTES: usize = 16 * MAX_CONSENSUS_BYTES;
 
 /// A message that the library can take.
 pub(crate) struct Screened {
-    pub(super) data: NetworkData,
-    /// The sender and the salt, if it answers the question that we ask on starting.
-    pub(super) answer: Option<(usize, u64)>,
-    /// Its place, if it is a unit.
-    pub(super) unit: Option<Coord>,
-    /// Its hash, if it is a fork alert.
-    pub(super) alert: Option<[u8; 32]>,
+    pub(super) sender: usize,
+    pub(super) message: Data,
     /// Those of its proposals that are not yet known to be settled.
     pub(crate) proposals: Vec<Proposal>,
     /// What the largest answer to it could take.
@@ -65,20 +61,19 @@ impl Screen {
             Data::Alerts(message) => self.check_alerts(sender as u64, message)?,
         }
 
-        let (mut unit, mut alert, mut answer, mut answer_bytes) = (None, None, None, 0);
-        match message {
-            Data::Units(Units::Unit(Unit { coord, .. })) => unit = Some(coord),
-            Data::Units(Units::Newest(newest, _)) => answer = Some((sender, newest.salt)),
+        let (mut proposals, mut answer_bytes) = (data.included_data(), 0);
+        match &message {
             Data::Units(Units::ParentsRequest { .. }) => answer_bytes = self.size() << 10,
             // Far below the largest alert, but a validator that lacks one asks many times.
             Data::Alerts(Alerts::Request { .. }) => answer_bytes = 256 << 10,
-            Data::Alerts(Alerts::Alert { accuser, fork, vouched, .. }) => {
+            Data::Alerts(Alerts::Alert(alert, _)) => {
                 self.count_alert(sender, bytes)?;
-                alert = Some(alerts::hash(accuser, &fork, &vouched));
+                // The library does not count the evidence as included, and yet adds it to the graph.
+                proposals.extend(alert.fork.iter().filter_map(|unit| unit.proposal.clone()));
             }
             _ => {}
         }
-        Ok(Screened { proposals: data.included_data(), data, unit, alert, answer, answer_bytes })
+        Ok(Screened { sender, message, proposals, answer_bytes })
     }
 
     fn size(&self) -> usize {
@@ -113,14 +108,11 @@ impl Screen {
 
     fn check_alerts(&self, sender: u64, message: &Alerts) -> Result<(), Offence> {
         match message {
-            Alerts::Alert { accuser, fork, vouched, .. } => {
-                self.check_index(*accuser)?;
-                fork.iter().chain(vouched).try_for_each(|unit| self.check_unit(unit))
-            }
+            Alerts::Alert(alert, _) => self.check_alert(alert),
             Alerts::Multicast { sender: claimed, message } => {
                 check_name(*claimed, sender)?;
                 match message {
-                    Multicast::Signed { signer, .. } => self.check_index(*signer),
+                    Multicast::Signed { signer, .. } => check_name(*signer, sender),
                     Multicast::Complete { signatures, .. } => {
                         ensure(signatures.len() == self.size(), "a signature set of the wrong size")
                     }
@@ -128,6 +120,19 @@ impl Screen {
             }
             Alerts::Request { requester, .. } => check_name(*requester, sender),
         }
+    }
+
+    fn check_alert(&self, alert: &Alert) -> Result<(), Offence> {
+        let Alert { accuser, fork, vouched } = alert;
+        self.check_index(*accuser)?;
+        fork.iter().chain(vouched).try_for_each(|unit| self.check_unit(unit))?;
+        let is_fork = fork[0].coord == fork[1].coord && fork[0].hash() != fork[1].hash();
+        ensure(is_fork, "an alert without a fork")?;
+        let by_forker = vouched.iter().all(|unit| unit.coord.creator == alert.forker());
+        ensure(by_forker, "an alert that vouches for another's unit")?;
+        let follows =
+            |a: &&Unit, b: &&Unit| a.coord.round < b.coord.round && part_of(a) == part_of(b);
+        ensure(vouched.iter().is_sorted_by(follows), "an alert whose units are not one part")
     }
 
     /// All that the library checks of a unit but its signature. It accepts an alert about two invalid

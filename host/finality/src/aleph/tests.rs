@@ -1,7 +1,8 @@
 use super::{
     MAX_ROUND, NetworkData,
-    alerts::Archive,
-    mirror::{Alerts, Coord, Data, Multicast, Newest, Unit, Units},
+    alerts::PART_ROUNDS,
+    mirror::{Alert, Alerts, Coord, Data, Multicast, Newest, Unit, Units},
+    parents::{NextUnit, SavedUnits},
     rejoin::{ReadAhead, RollCall},
     saver::{self, Saver},
     screen::Screen,
@@ -18,7 +19,7 @@ use codec::{DecodeAll, Encode};
 use futures::AsyncWriteExt;
 use mortise_crypto::hashing::blake2_256;
 use mortise_link::{MAX_CONSENSUS_BYTES, Offence};
-use mortise_primitives::Hash;
+use mortise_primitives::{Hash, Session};
 use std::{future::pending, sync::Arc};
 
 const SENDER: u64 = 1;
@@ -44,13 +45,16 @@ fn first_unit() -> Unit {
     Unit { coord: Coord { round: 0, creator: 2 }, parents, parents_hash, ..unit() }
 }
 
+fn unit_at(round: u16) -> Unit {
+    Unit { coord: Coord { round, creator: 2 }, parents: vec![Some(round - 1); 4], ..unit() }
+}
+
+fn rival() -> Unit {
+    Unit { parents_hash: [5; 32], ..unit() }
+}
+
 fn alert(accuser: u64, fork: Unit, vouched: Vec<Unit>) -> Data {
-    Data::Alerts(Alerts::Alert {
-        accuser,
-        fork: [unit(), fork].into(),
-        vouched,
-        signature: [0; 64],
-    })
+    Data::Alerts(Alerts::Alert(Alert { accuser, fork: [unit(), fork].into(), vouched }, [0; 64]))
 }
 
 fn newest(requester: u64, responder: u64, unit: Unit) -> Data {
@@ -97,8 +101,8 @@ fn the_library_reads_each_mirrored_message_as_it_is_meant_and_the_screen_passes_
         (parents(vec![unit(); 3]), 3, "ParentsResponse("),
         (newest_request, 0, "NewestRequest(NodeIndex(1), 9)"),
         (newest(0, SENDER, unit()), 1, "requester: NodeIndex(0), responder: NodeIndex(1)"),
-        (alert(3, first_unit(), vec![unit()]), 1, "Alert { sender: NodeIndex(3)"),
-        (signed(SENDER, 3), 0, "RmcMessage(NodeIndex(1), SignedHash("),
+        (alert(3, rival(), vec![unit()]), 3, "Alert { sender: NodeIndex(3)"),
+        (signed(SENDER, SENDER), 0, "RmcMessage(NodeIndex(1), SignedHash("),
         (complete(4), 0, "RmcMessage(NodeIndex(1), MultisignedHash("),
         (alert_request, 0, "AlertRequest(NodeIndex(1), "),
     ] {
@@ -113,13 +117,12 @@ fn every_index_and_claimed_sender_is_checked() {
     let far = Coord { round: 0, creator: 4 };
     let cases = [
         (Data::Units(Units::CoordRequest { requester: SENDER, coord: far }), "index out of range"),
-        (alert(4, unit(), vec![]), "index out of range"),
-        (signed(SENDER, u64::MAX), "index out of range"),
+        (alert(4, rival(), vec![]), "index out of range"),
         (complete(5), "of the wrong size"),
         (newest(2, SENDER, unit()), "meant for another"),
         (parents(vec![unit(); 5]), "more parents than validators"),
     ];
-    let forged = [signed(2, SENDER), newest(0, 2, unit())];
+    let forged = [signed(2, SENDER), signed(SENDER, u64::MAX), newest(0, 2, unit())];
     for message in forged.into_iter().chain(requests(2)).chain(requests(4)) {
         let refusal = screen(&message.encode());
         assert_eq!(refusal, Err(Offence::Wasteful("a message in another's name")), "{message:?}");
@@ -154,7 +157,7 @@ fn an_invalid_unit_is_refused_wherever_it_appears() {
             parents(vec![unit(), bad.clone()]),
             newest(0, SENDER, bad.clone()),
             alert(3, bad.clone(), vec![]),
-            alert(3, unit(), vec![bad.clone()]),
+            alert(3, rival(), vec![bad.clone()]),
         ] {
             let refusal = screen(&message.encode());
             assert!(
@@ -166,8 +169,37 @@ fn an_invalid_unit_is_refused_wherever_it_appears() {
 }
 
 #[test]
+fn an_alert_must_show_a_fork_and_vouch_for_one_part_of_the_forkers_units() {
+    let anothers = Unit { coord: Coord { round: 5, creator: 0 }, ..unit() };
+    for (fork, vouched, expected) in [
+        (Unit { signature: [8; 64], ..unit() }, vec![], "without a fork"),
+        (unit_at(6), vec![], "without a fork"),
+        (anothers.clone(), vec![], "without a fork"),
+        (rival(), vec![anothers], "another's unit"),
+        (rival(), vec![unit(), rival()], "not one part"),
+        (rival(), vec![unit_at(PART_ROUNDS - 1), unit_at(PART_ROUNDS)], "not one part"),
+    ] {
+        let refusal = screen(&alert(3, fork, vouched).encode());
+        assert!(
+            matches!(refusal, Err(Offence::Invalid(why)) if why.ends_with(expected)),
+            "{refusal:?}"
+        );
+    }
+}
+
+#[test]
+fn the_largest_alert_of_the_largest_committee_fits_a_message() {
+    let proposal =
+        Proposal { blocks: vec![Hash([1; 32]); Proposal::MAX_BLOCKS as usize], ..proposal() };
+    let parents = vec![Some(0); Session::MAX_VALIDATORS];
+    let padded = Unit { proposal: Some(proposal), parents, ..unit() };
+    let largest = alert(3, padded.clone(), vec![padded; usize::from(PART_ROUNDS) + 1]);
+    assert!(largest.encoded_size() < MAX_CONSENSUS_BYTES - 9);
+}
+
+#[test]
 fn a_message_cut_short_run_on_or_oversized_is_refused() {
-    let whole = alert(3, unit(), vec![unit()]).encode();
+    let whole = alert(3, rival(), vec![unit()]).encode();
     let malformed = Err(Offence::Invalid("a malformed consensus message"));
     (0..whole.len()).for_each(|length| assert_eq!(screen(&whole[..length]), malformed));
     assert_eq!(screen(&[&whole[..], &[0]].concat()), malformed);
@@ -178,14 +210,16 @@ fn a_message_cut_short_run_on_or_oversized_is_refused() {
 #[test]
 fn a_sender_may_repeat_an_alert_but_not_send_new_ones_without_end() {
     let long = Proposal { blocks: vec![Hash([1; 32]); 64], ..proposal() };
-    let mut bytes = alert(3, unit(), vec![Unit { proposal: Some(long), ..unit() }; 1_850]).encode();
+    let padded = |round| Unit { proposal: Some(long.clone()), ..unit_at(round) };
+    let mut bytes = alert(3, rival(), (1..PART_ROUNDS).map(padded).collect()).encode();
+    let allowed = 16 * MAX_CONSENSUS_BYTES / bytes.len();
     let mut screen = Screen::new(session(4).into(), 0);
     let mut send = |sender, variant| {
         *bytes.last_mut().unwrap() = variant;
         screen.check(sender, &bytes).is_ok()
     };
-    assert_eq!((0..18).filter(|&variant| send(1, variant)).count(), 16);
-    assert!(send(1, 0) && send(2, 17));
+    assert_eq!((0..80).filter(|&variant| send(1, variant)).count(), allowed);
+    assert!(send(1, 0) && send(2, 79));
 }
 
 #[test]
@@ -216,25 +250,56 @@ fn a_validator_far_behind_asks_for_each_window_of_rounds_once_and_one_nearby_for
     assert_eq!(asked, [0..69, 0..69, 0..0, 0..0, 69..100, 0..0]);
 }
 
-#[test]
-fn an_alert_is_saved_once_when_confirmed_and_replayed_ahead_of_its_confirmation() {
-    let (frames, mut written) = tokio::sync::mpsc::unbounded_channel();
-    let messages = [alert(3, first_unit(), vec![unit()]).encode(), complete(4).encode()];
-    let hear = |archive: &mut Archive| {
-        archive.saw([1; 32], alert(2, first_unit(), vec![]).encode().into());
-        for _ in 0..2 {
-            archive.saw([0; 32], messages[0].clone().into());
-            archive.confirmed([0; 32], messages[1].clone().into());
-        }
-    };
-    hear(&mut Archive::new(frames.clone(), &[]));
-    let (mut records, _) = written.try_recv().unwrap();
-    records.push(Data::Units(Units::Unit(unit())).encode());
+/// One of many units that `creator` could make for round 0.
+fn version(creator: u64, byte: u8) -> Unit {
+    let proposal = Some(Proposal { blocks: vec![Hash([byte; 32])], ..proposal() });
+    Unit { coord: Coord { round: 0, creator }, proposal, ..first_unit() }
+}
 
-    let mut restarted = Archive::new(frames, &records);
-    assert!(std::iter::from_fn(|| restarted.replay()).map(|it| it.encode()).eq(messages.clone()));
-    hear(&mut restarted);
-    assert!(written.try_recv().is_err());
+fn child(creator: u64, parents: &[Unit]) -> Unit {
+    let mut named = vec![None; 4];
+    for parent in parents {
+        named[parent.coord.creator as usize] = Some((parent.hash(), parent.coord.round));
+    }
+    Unit {
+        coord: Coord { round: parents.iter().map(|it| it.coord.round).max().unwrap() + 1, creator },
+        parents: named.iter().map(|parent| parent.map(|(_, round)| round)).collect(),
+        parents_hash: blake2_256(&named.encode()),
+        ..unit()
+    }
+}
+
+#[test]
+fn the_parents_of_a_saved_unit_are_found_among_the_forkers_versions_and_given_once() {
+    let chosen = vec![version(0, 0), version(2, 1), version(3, 2)];
+    let child = child(0, &chosen);
+    let versions = [(0, 0), (2, 0), (2, 1), (3, 0), (3, 1), (3, 2)].map(|(by, n)| version(by, n));
+    let saved = versions.into_iter().chain([child.clone()]);
+    let mut records: Vec<_> = saved.map(|unit| Data::Units(Units::Unit(unit)).encode()).collect();
+
+    let mut saved = SavedUnits::new(&records);
+    assert_eq!([(); 2].map(|()| saved.parents(child.hash())), [Some(chosen), None]);
+    records.remove(5);
+    assert_eq!(SavedUnits::new(&records).parents(child.hash()), None);
+}
+
+#[test]
+fn our_next_unit_is_built_on_the_versions_that_joined_first_at_whatever_moment_it_was_made() {
+    let mut next = NextUnit::new(&session(4), 0);
+    next.propose(Some(proposal()));
+    let first = [version(0, 0), version(1, 0), version(2, 0), version(3, 1)];
+    let joined = [0, 3, 1].map(|at| first[at].clone()).into_iter();
+    joined.chain([version(3, 0), first[2].clone()]).for_each(|unit| next.joined(unit));
+    for parents in [[0, 1, 3].map(|at| first[at].clone()).to_vec(), first.to_vec()] {
+        assert_eq!(next.parents(child(0, &parents).hash()), Some(parents));
+    }
+    assert_eq!(next.parents(child(1, &first).hash()), None);
+
+    // The forker falls behind, and its old unit stays a parent.
+    let second = [0, 1, 2].map(|creator| child(creator, &first));
+    second.iter().for_each(|unit| next.joined(unit.clone()));
+    let parents = [&second[..], &first[3..]].concat();
+    assert_eq!(next.parents(child(0, &parents).hash()), Some(parents));
 }
 
 #[tokio::test]
@@ -245,7 +310,8 @@ async fn units_reach_the_disk_with_our_own_and_a_replay_adds_none_twice() {
     let by = |creator, round| Unit { coord: Coord { round, creator }, ..unit() }.encode();
     let save = async |units: &[Vec<u8>]| {
         let (backup, loaded) = open();
-        let (mut saver, write) = Saver::new(backup, 0, &loaded);
+        let next = Arc::new(NextUnit::new(&session(4), 0).into());
+        let (mut saver, write) = Saver::new(backup, 0, next, &loaded);
         let write = tokio::spawn(write);
         for unit in units {
             saver.write_all(unit).await.unwrap();

@@ -74,7 +74,7 @@ fn twins_with_forks_of_their_own_raise_alerts_and_stop_nothing() {
         network.until(|network| network.wires.lock().alerts > 0).await;
         network.finalize(1).await;
 
-        // The honest three are all needed from here on, and each restart forgets the alerts.
+        // The honest three are all needed from here on, and the library forgets the alerts in each restart.
         for (number, killed) in [(2, &[0, 3, 4][..]), (3, &[0, 1, 2])] {
             for &node in killed {
                 network.kill(node).await;

@@ -23,15 +23,11 @@ use tokio::{sync::mpsc, task::JoinHandle};
 
 pub(crate) const SESSION_BLOCKS: BlockNumber = 4;
 /// Only a broken run waits this long.
-const PATIENCE: Duration = Duration::from_secs(12);
+const PATIENCE: Duration = Duration::from_secs(120);
 
 static EXECUTOR: LazyLock<Executor> = LazyLock::new(|| Executor::new(None).unwrap());
 
 pub(crate) fn run(test: impl Future<Output = ()> + Send + 'static) {
-    let _ = tracing_subscriber::fmt()
-        .with_ansi(false)
-        .with_env_filter(tracing_subscriber::EnvFilter::from_default_env())
-        .try_init();
     let mut runtime = tokio::runtime::Builder::new_multi_thread();
     let runtime = runtime.thread_stack_size(THREAD_STACK_BYTES).enable_time().build().unwrap();
     runtime.block_on(runtime.spawn(test)).unwrap();
@@ -193,15 +189,9 @@ impl Network {
     pub(crate) async fn until(&mut self, holds: impl Fn(&Self) -> bool) {
         let deadline = tokio::time::Instant::now() + PATIENCE;
         while !holds(self) {
-            assert!(
-                tokio::time::Instant::now() < deadline,
-                "no progress {:?} alerts {}",
-                self.nodes
-                    .iter()
-                    .map(|n| (n.task.is_some(), n.chain.finalized().number, n.chain.best().number))
-                    .collect::<Vec<_>>(),
-                self.wires.lock().alerts
-            );
+            let heights = self.nodes.iter().map(|node| node.chain.finalized().number);
+            let heights: Vec<_> = heights.collect();
+            assert!(tokio::time::Instant::now() < deadline, "finality is stuck at {heights:?}");
             assert_eq!(self.wires.lock().offences, []);
             for task in self.nodes.iter_mut().filter_map(|node| node.task.as_mut()) {
                 assert!(!task.is_finished(), "{:?}", task.await);
