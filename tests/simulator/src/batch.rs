@@ -3,7 +3,17 @@
 use crate::{Options, node::Kit};
 use anyhow::Result;
 use parking_lot::Mutex;
-use std::{env, num::NonZeroUsize, path::Path, process::Command, thread};
+use std::{
+    collections::BTreeMap,
+    env,
+    num::NonZeroUsize,
+    path::Path,
+    process::{Command, ExitStatus, Stdio},
+    thread,
+};
+
+/// In the line of a seed that passed, what comes before its sights.
+pub(crate) const SAW: &str = "; saw ";
 
 /// Whether every seed passed.
 pub(crate) fn run(options: &Options) -> Result<bool> {
@@ -14,16 +24,21 @@ pub(crate) fn run(options: &Options) -> Result<bool> {
 
     let (first, count) = options.seed.map_or((options.first, options.seeds), |seed| (seed, 1));
     let seeds = Mutex::new((0..count).map(|offset| first.wrapping_add(offset)));
-    let failed = Mutex::new(Vec::new());
+    let (failed, sights) = (Mutex::new(Vec::new()), Mutex::new(BTreeMap::<String, u64>::new()));
     let jobs = options.jobs.or(thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get);
     let next = || seeds.lock().next();
     let work = || {
         for seed in std::iter::from_fn(next) {
             let problem = match play(seed, scratch.path()) {
-                Ok(status) if status.success() => continue,
-                // The child has said why.
-                Ok(status) if status.code() == Some(1) => None,
-                Ok(status) => Some(status.to_string()),
+                Ok((status, said)) if status.success() => {
+                    let seen = said.split_once(SAW).and_then(|(_, rest)| rest.lines().next());
+                    for sight in seen.unwrap_or_default().split_whitespace() {
+                        *sights.lock().entry(sight.into()).or_default() += 1;
+                    }
+                    continue;
+                }
+                Ok((_, said)) if !said.is_empty() => None,
+                Ok((status, _)) => Some(status.to_string()),
                 Err(error) => Some(error.to_string()),
             };
             problem.inspect(|problem| println!("seed {seed} FAILED: {problem}"));
@@ -34,6 +49,9 @@ pub(crate) fn run(options: &Options) -> Result<bool> {
 
     let mut failed = failed.into_inner();
     failed.sort_unstable();
+    for (sight, seeds) in sights.into_inner().iter().filter(|_| count > 1) {
+        println!("{seeds:>6} saw {sight}");
+    }
     println!("{} of {count} seeds passed", count - failed.len() as u64);
     if !failed.is_empty() {
         println!("Failed: {failed:?}. Replay one with --seed in place of --first and --seeds.");
@@ -41,11 +59,16 @@ pub(crate) fn run(options: &Options) -> Result<bool> {
     Ok(failed.is_empty())
 }
 
-fn play(seed: u64, scratch: &Path) -> std::io::Result<std::process::ExitStatus> {
+/// Prints what the child says, and gives it too.
+fn play(seed: u64, scratch: &Path) -> std::io::Result<(ExitStatus, String)> {
     // The link survives a rebuild of the program during a long batch.
-    Command::new("/proc/self/exe")
+    let output = Command::new("/proc/self/exe")
         .args(env::args_os().skip(1))
         .args(["--play", &seed.to_string(), "--scratch"])
         .arg(scratch)
-        .status()
+        .stderr(Stdio::inherit())
+        .output()?;
+    let said = String::from_utf8_lossy(&output.stdout).into_owned();
+    print!("{said}");
+    Ok((output.status, said))
 }

@@ -3,7 +3,8 @@
 use crate::{
     link::Payload,
     scenario::Conduct,
-    wire::{BLOCK_ANNOUNCEMENT, Vote},
+    sights::{self, Sight},
+    wire::{self, BLOCK_ANNOUNCEMENT, Unit, Vote},
 };
 use codec::Encode;
 use mortise_crypto::hashing::blake2_256;
@@ -24,42 +25,66 @@ impl Forger<'_> {
         match (self.conduct, payload) {
             (Conduct::Withholds(victims), payload) if victims.contains(&to) => match payload {
                 Payload::Announcement(body) if body.first() == Some(&BLOCK_ANNOUNCEMENT) => None,
-                // One victim in two is left hanging.
-                Payload::Response(..) if to.is_multiple_of(2) => None,
                 Payload::Response(_, reply) => {
-                    Some(Payload::Response(Err(RequestError::Refused), reply))
+                    sights::note(Sight::WithheldBlocks);
+                    // One victim in two is left hanging.
+                    (to % 2 == 1).then_some(Payload::Response(Err(RequestError::Refused), reply))
                 }
                 payload => Some(payload),
             },
             (
-                Conduct::SpoilsShares(victims) | Conduct::ForksUnits(victims),
+                Conduct::SpoilsShares(victims)
+                | Conduct::ForksUnits(victims)
+                | Conduct::InventsBlocks(victims),
                 Payload::Consensus(body),
             ) if victims.contains(&to) => {
                 let forged = Vote::read(&body).and_then(|vote| self.forge(vote));
-                Some(Payload::Consensus(forged.map_or(body, |vote| vote.encode().into())))
+                Some(Payload::Consensus(forged.map_or(body, Into::into)))
             }
             (_, payload) => Some(payload),
         }
     }
 
-    fn forge(&self, mut vote: Vote) -> Option<Vote> {
+    fn forge(&self, mut vote: Vote) -> Option<Vec<u8>> {
         match (self.conduct, &mut vote) {
             // The sign bit gives another point of the group, and the last byte almost never does.
             (Conduct::SpoilsShares(_), Vote::Share { block, signature, .. }) => {
                 signature[if block.number.is_multiple_of(3) { 95 } else { 0 }] ^= 0x20;
             }
-            (Conduct::ForksUnits(_), Vote::Unit { session, unit, signature, .. })
-                if self.seat == Some(unit.creator as usize) =>
-            {
+            (_, Vote::Unit { unit, .. }) if self.seat != Some(unit.creator as usize) => {
+                return None;
+            }
+            (Conduct::ForksUnits(_), Vote::Unit { session, unit, signature, .. }) => {
                 // A proposal that conflicts with the session's start is admitted without its blocks.
                 let (hash, number) = (Hash([7; 32]), *session as BlockNumber * self.session_blocks);
                 let made_up = (BlockId { hash, number }, vec![hash]);
                 unit.proposal = unit.proposal.is_none().then_some(made_up);
-                let statement = Statement::Consensus { session: *session };
-                *signature = (self.sign)(statement, &blake2_256(&unit.encode()));
+                *signature = self.sign(*session, &*unit);
             }
+            (Conduct::InventsBlocks(_), Vote::Unit { unit, .. }) => return self.frame_itself(unit),
             _ => return None,
         }
-        Some(vote)
+        Some(vote.encode())
+    }
+
+    /// An alert whose evidence is two versions of `unit`, each with a top block that does not exist.
+    fn frame_itself(&self, unit: &Unit) -> Option<Vec<u8>> {
+        let version = |byte| {
+            let mut unit = unit.clone();
+            *unit.proposal.as_mut()?.1.last_mut()? = Hash([byte; 32]);
+            let signature = self.sign(unit.session, &unit);
+            Some((unit, signature))
+        };
+        let alert = wire::Alert {
+            accuser: unit.creator,
+            fork: [version(8)?, version(9)?],
+            vouched: Vec::new(),
+        };
+        sights::note(Sight::InventedBlock);
+        Some(alert.message(unit.session, self.sign(unit.session, &alert)))
+    }
+
+    fn sign(&self, session: u64, what: &impl Encode) -> [u8; 64] {
+        (self.sign)(Statement::Consensus { session }, &blake2_256(&what.encode()))
     }
 }

@@ -16,6 +16,7 @@ mod network;
 mod node;
 mod referee;
 mod scenario;
+mod sights;
 mod trace;
 mod wire;
 mod world;
@@ -84,7 +85,10 @@ fn play(options: &Options, seed: u64, scratch: &std::path::Path) -> Result<bool>
 
     let outcome = outcome.and_then(|outcome| Ok(outcome?));
     let mut line = match &outcome {
-        Ok(summary) => format!("seed {seed} passed: {summary}; digest {:016x}", trace::digest()),
+        Ok(summary) => {
+            let (digest, sights) = (trace::digest(), sights::list());
+            format!("seed {seed} passed: {summary}; digest {digest:016x}{}{sights}", batch::SAW)
+        }
         Err(violation) => format!("seed {seed} FAILED at {} ms: {violation}", machine::millis()),
     };
     if outcome.is_err() || options.seed.is_some() {

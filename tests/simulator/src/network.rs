@@ -4,6 +4,7 @@ use crate::{
     dice::Dice,
     link::Payload,
     scenario::{Fault, Scenario},
+    sights::{self, Sight},
     trace,
 };
 use mortise_link::{Offence, RequestError};
@@ -22,6 +23,8 @@ pub(crate) struct Network<'a> {
     grudges: BTreeMap<(usize, usize), u64>,
     /// By time of arrival, then by order of sending.
     flying: BTreeMap<(u64, u64), Packet>,
+    /// When the newest message that has come from one node to another was sent.
+    newest: BTreeMap<(usize, usize), u64>,
     pub(crate) sent: u64,
 }
 
@@ -37,6 +40,7 @@ pub(crate) struct Packet {
     pub(crate) to: usize,
     pub(crate) payload: Payload,
     connection: Option<u64>,
+    sent_at: u64,
 }
 
 impl<'a> Network<'a> {
@@ -48,7 +52,8 @@ impl<'a> Network<'a> {
             Pair { latency, open_since: None, banned_until: 0 }
         };
         let pairs = pairs.map(|ends| (ends, pair())).collect();
-        Self { scenario, dice, pairs, grudges: BTreeMap::new(), flying: BTreeMap::new(), sent: 0 }
+        let (grudges, flying, newest) = Default::default();
+        Self { scenario, dice, pairs, grudges, flying, newest, sent: 0 }
     }
 
     /// Opens and closes connections, and gives the pairs that changed and whether each is open.
@@ -56,9 +61,12 @@ impl<'a> Network<'a> {
         let faults: Vec<_> = self.scenario.faults_at(now).collect();
         let mut changes = Vec::new();
         for (&(a, b), pair) in &mut self.pairs {
-            let parts = |fault: &&Fault| matches!(fault, Fault::Partition(side) if side.contains(&a) != side.contains(&b));
-            let possible =
-                running[a] && running[b] && now >= pair.banned_until && !faults.iter().any(parts);
+            let parted = faults.iter().any(|fault| match fault {
+                Fault::Partition(side) => side.contains(&a) != side.contains(&b),
+                _ => false,
+            });
+            sights::note_if(parted && pair.open_since.is_some(), Sight::Partition);
+            let possible = running[a] && running[b] && now >= pair.banned_until && !parted;
             // Dialling takes a while, so a node's peers come one by one.
             let open = possible && (pair.open_since.is_some() || self.dice.percent(50));
             if open != pair.open_since.is_some() {
@@ -91,11 +99,11 @@ impl<'a> Network<'a> {
         let arrival = connection.filter(|_| !lost).map(|_| now + delay);
         trace::message(from, to, arrival, &payload);
         self.sent += 1;
-        let packet = Packet { from, to, payload, connection };
+        let packet = Packet { from, to, payload, connection, sent_at: now };
         match arrival {
             Some(at) => drop(self.flying.insert((at, self.sent), packet)),
             None if connection.is_none() => packet.cut_off(),
-            None => {}
+            None => sights::note(Sight::Loss),
         }
     }
 
@@ -103,6 +111,10 @@ impl<'a> Network<'a> {
         loop {
             let packet = self.flying.first_entry().filter(|first| first.key().0 <= now)?.remove();
             if self.pairs[&ends(packet.from, packet.to)].open_since == packet.connection {
+                let newest = self.newest.entry((packet.from, packet.to)).or_default();
+                *newest = packet.sent_at.max(*newest);
+                sights::note_if(packet.sent_at + 100 <= *newest, Sight::Reordering);
+                sights::note_if(packet.sent_at + 500 <= now, Sight::Delay);
                 return Some(packet);
             }
             packet.cut_off();

@@ -5,7 +5,7 @@ use codec::Encode;
 use mortise_crypto::hashing::blake2_256;
 use mortise_link::Offence;
 use mortise_primitives::{BlockId, BlockNumber, Hash, Slot};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub(crate) enum Violation {
@@ -42,12 +42,14 @@ pub(crate) struct Referee {
     finalized: BTreeMap<BlockNumber, (usize, BlockId)>,
     heights: BTreeMap<usize, BlockNumber>,
     signed: BTreeMap<(usize, Occasion), Hash>,
+    /// The Byzantine seats that have signed twice.
+    pub(crate) two_faced: BTreeSet<usize>,
 }
 
 impl Referee {
     pub(crate) fn new(honest: Vec<bool>) -> Self {
-        let (finalized, heights, signed) = Default::default();
-        Self { honest, finalized, heights, signed }
+        let (finalized, heights, signed, two_faced) = Default::default();
+        Self { honest, finalized, heights, signed, two_faced }
     }
 
     pub(crate) fn height(&self) -> BlockNumber {
@@ -102,7 +104,8 @@ impl Referee {
     pub(crate) fn finish(&self) -> Result<(), Violation> {
         self.signed.iter().try_for_each(|(&(seat, occasion), &hash)| match occasion {
             Occasion::Share { height: number }
-                if self.finalized.get(&number).is_some_and(|(_, block)| block.hash != hash) =>
+                if self.honest[seat]
+                    && self.finalized.get(&number).is_some_and(|(_, block)| block.hash != hash) =>
             {
                 Err(Violation::StrayShare(seat, BlockId { hash, number }))
             }
@@ -111,9 +114,13 @@ impl Referee {
     }
 
     fn sign(&mut self, seat: usize, occasion: Occasion, what: Hash) -> Result<(), Violation> {
-        let twice =
-            self.honest[seat] && *self.signed.entry((seat, occasion)).or_insert(what) != what;
-        if twice { Err(Violation::SignedTwice(seat, occasion)) } else { Ok(()) }
+        if *self.signed.entry((seat, occasion)).or_insert(what) != what {
+            if self.honest[seat] {
+                return Err(Violation::SignedTwice(seat, occasion));
+            }
+            self.two_faced.insert(seat);
+        }
+        Ok(())
     }
 }
 

@@ -28,10 +28,10 @@ enum Record {
     Note(String),
 }
 
-struct Line {
-    text: String,
+pub(crate) struct Line {
+    pub(crate) text: String,
     /// Whether it is an error from Mortise's own code.
-    alarm: bool,
+    pub(crate) alarm: bool,
 }
 
 pub(crate) fn message(from: usize, to: usize, arrival: Option<u64>, payload: &Payload) {
@@ -49,12 +49,11 @@ pub(crate) fn note(node: usize, text: String) {
     RECORDS.lock().push((machine::millis(), node, Record::Note(text)));
 }
 
-/// Puts what was logged since the last call down to `node`, and gives the first error in it.
-pub(crate) fn take_logs(node: usize) -> Option<String> {
+/// Puts what was logged since the last call down to `node`, and gives it.
+pub(crate) fn take_logs(node: usize) -> Vec<Line> {
     let lines = std::mem::take(&mut *LOGGED.lock());
-    let alarm = lines.iter().find(|line| line.alarm).map(|line| line.text.clone());
-    lines.into_iter().for_each(|line| note(node, line.text));
-    alarm
+    lines.iter().for_each(|line| note(node, line.text.clone()));
+    lines
 }
 
 /// Of every message's bytes, ends and times.

@@ -27,6 +27,14 @@ pub(crate) struct Unit {
     pub(crate) session: u64,
 }
 
+/// That a validator signed two units for one round.
+#[derive(Encode, Decode)]
+pub(crate) struct Alert {
+    pub(crate) accuser: u64,
+    pub(crate) fork: [(Unit, [u8; 64]); 2],
+    pub(crate) vouched: Vec<(Unit, [u8; 64])>,
+}
+
 impl Vote {
     /// `None` for requests, their answers and alerts.
     pub(crate) fn read(mut message: &[u8]) -> Option<Self> {
@@ -35,8 +43,21 @@ impl Vote {
     }
 }
 
-pub(crate) fn is_alert(message: &[u8]) -> bool {
-    library_kind(message) == Some([1, 0])
+impl Alert {
+    pub(crate) fn read(message: &[u8]) -> Option<Self> {
+        let read = || <(Self, [u8; 64])>::decode_all(&mut &message[11..]);
+        let is_alert = library_kind(message) == Some([1, 0]);
+        is_alert.then(|| read().expect("the format is the one known here").0)
+    }
+
+    pub(crate) fn message(&self, session: u64, signature: [u8; 64]) -> Vec<u8> {
+        (1u8, session, [1u8, 0], self, signature).encode()
+    }
+}
+
+/// Whether it holds a quorum's signatures of an alert.
+pub(crate) fn is_confirmation(message: &[u8]) -> bool {
+    library_kind(message) == Some([1, 1]) && message.get(19) == Some(&1)
 }
 
 /// A few words on a message between validators.
@@ -55,7 +76,8 @@ pub(crate) fn describe(message: &[u8]) -> String {
         (_, Some([0, 4]), _) => "wants newest".into(),
         (_, Some([0, 5]), _) => "newest".into(),
         (_, Some([1, 0]), _) => "alert".into(),
-        (_, Some([1, 1]), _) => "alert signatures".into(),
+        _ if is_confirmation(message) => "alert confirmed".into(),
+        (_, Some([1, 1]), _) => "alert signed".into(),
         (_, Some([1, 2]), _) => "wants alert".into(),
         _ => "unknown".into(),
     };

@@ -7,14 +7,15 @@ use crate::{
     network::Network,
     node::{Kit, Node, START_MILLIS},
     referee::{Referee, Violation},
-    scenario::{Damage, Fault, Scenario},
-    trace,
-    wire::{self, Vote},
+    scenario::{Conduct, Damage, Fault, Scenario},
+    sights::{self, Sight},
+    trace::{self, Line},
+    wire::{self, Alert, Vote},
 };
 use mortise_chain::ChainEvent;
 use mortise_primitives::BlockNumber;
 use std::{
-    collections::BTreeSet,
+    collections::{BTreeMap, BTreeSet},
     fs,
     io::{self, Write},
     path::{Path, PathBuf},
@@ -23,8 +24,8 @@ use std::{
 const TICK_MILLIS: u64 = 2;
 /// How often nodes are started and killed, and connections made and broken.
 const STEER_MILLIS: u64 = 20;
-/// How long after the faults end every honest node has to finalize new blocks.
-const PATIENCE_MILLIS: u64 = 60_000;
+/// How long the finality of the last honest node may stand still once the faults have ended.
+const PATIENCE_MILLIS: u64 = 40_000;
 /// How many heights finality must gain after the faults end.
 const RESUMED_BLOCKS: BlockNumber = 4;
 
@@ -39,7 +40,6 @@ struct World<'a> {
     restored: BTreeSet<usize>,
     network: Network<'a>,
     referee: Referee,
-    alerts: u64,
 }
 
 /// Gives a summary of the run, or the first rule that it broke.
@@ -54,7 +54,6 @@ pub(crate) fn play(scenario: &Scenario, kit: &Kit, folder: &Path) -> Result<Stri
         restored: BTreeSet::new(),
         network: Network::new(scenario),
         referee: Referee::new((0..count).map(|node| scenario.is_honest(node)).collect()),
-        alerts: 0,
     };
     while machine::millis() < scenario.calm_at + STEER_MILLIS {
         world.tick()?;
@@ -64,23 +63,27 @@ pub(crate) fn play(scenario: &Scenario, kit: &Kit, folder: &Path) -> Result<Stri
         let last = node.chain.finalized_lineage();
         last.block.number >= goal && last.slot.start_millis >= START_MILLIS + scenario.calm_at
     };
+    // Short sessions may take minutes to work off a backlog, so it is each step that has a deadline.
+    let (mut lowest, mut moved_at, mut longest_wait) = (None, scenario.calm_at, 0);
     while !world.honest().all(|(_, node)| has_resumed(node)) {
-        if machine::millis() > scenario.calm_at + PATIENCE_MILLIS {
-            let heights = |node: &Node| (node.chain.finalized().number, node.chain.best().number);
-            return Err(Violation::Stalled(
-                world.honest().map(|(n, it)| (n, heights(it))).collect(),
-            ));
-        }
         world.tick()?;
+        let (now, height) = (machine::millis(), world.heights().into_values().min().map(|it| it.0));
+        longest_wait = longest_wait.max(now - moved_at);
+        if height > lowest {
+            (lowest, moved_at) = (height, now);
+        } else if longest_wait > PATIENCE_MILLIS {
+            return Err(Violation::Stalled(world.heights()));
+        }
     }
     world.referee.finish()?;
+    let is_twin = |&seat: &usize| scenario.nodes[seat].conduct == Conduct::Twin;
+    sights::note_if(world.referee.two_faced.iter().any(is_twin), Sight::TwinsDiffer);
+    sights::note_if(world.referee.height() > scenario.session_blocks, Sight::HandOver);
     Ok(format!(
-        "{} validators, #{} final, resumed in {} ms, {} messages, {} alerts",
+        "{} validators, #{} final, longest wait {longest_wait} ms, {} messages",
         scenario.validators,
         world.referee.height(),
-        machine::millis() - scenario.calm_at,
         world.network.sent,
-        world.alerts,
     ))
 }
 
@@ -88,6 +91,12 @@ impl World<'_> {
     fn honest(&self) -> impl Iterator<Item = (usize, &Node)> {
         let nodes = self.nodes.iter().enumerate().filter(|(n, _)| self.scenario.is_honest(*n));
         nodes.filter_map(|(index, node)| Some((index, node.as_ref()?)))
+    }
+
+    /// The finalized and best heights of each honest node.
+    fn heights(&self) -> BTreeMap<usize, (BlockNumber, BlockNumber)> {
+        let heights = |node: &Node| (node.chain.finalized().number, node.chain.best().number);
+        self.honest().map(|(index, node)| (index, heights(node))).collect()
     }
 
     fn tick(&mut self) -> Result<(), Violation> {
@@ -102,7 +111,9 @@ impl World<'_> {
             }
         }
         for index in 0..self.nodes.len() {
-            if !self.scenario.faults_at(now).any(|fault| *fault == Fault::Freeze(index)) {
+            if self.scenario.faults_at(now).any(|fault| *fault == Fault::Freeze(index)) {
+                sights::note_if(self.nodes[index].is_some(), Sight::Freeze);
+            } else {
                 self.turn(now, index)?;
             }
         }
@@ -130,6 +141,7 @@ impl World<'_> {
             }
         }
         let running: Vec<_> = self.nodes.iter().map(Option::is_some).collect();
+        sights::note_if(!running.contains(&true), Sight::Blackout);
         for (a, b, open) in self.network.rewire(now, &running) {
             trace::note(a, format!("{} {b}", if open { "connects to" } else { "parts from" }));
             self.nodes[a].iter().for_each(|node| node.connection(b, open));
@@ -148,6 +160,9 @@ impl World<'_> {
         let node = node.map_err(|error| Violation::Stopped(index, format!("{error:#}")))?;
         let (best, finalized) = (node.chain.best(), node.chain.finalized());
         trace::note(index, format!("starts at {best}, finalized {finalized}, skew {skew}"));
+        let votes = self.scenario.is_honest(index) && node.signer.is_some();
+        sights::note_if(finalized.number > 0, Sight::Restart);
+        sights::note_if(votes && sights::was_seen(Sight::AlertConfirmed), Sight::RestartAfterAlert);
         self.nodes[index] = Some(node);
         self.referee.started(index, finalized.number)
     }
@@ -165,12 +180,14 @@ impl World<'_> {
             fs::remove_dir_all(folder.join("db")).expect("the scratch folder is ours");
             self.referee.lost_database(index);
             self.restored.insert(index);
+            sights::note(Sight::LostDatabase);
         }
     }
 
     fn turn(&mut self, now: u64, index: usize) -> Result<(), Violation> {
         let Some(node) = &mut self.nodes[index] else { return Ok(()) };
-        let (outputs, alarm) = (node.take_turn(), trace::take_logs(index));
+        let (outputs, logged) = (node.take_turn(), trace::take_logs(index));
+        let honest = self.scenario.is_honest(index);
         while let Ok(change) = node.changes.try_recv() {
             match change {
                 ChainEvent::Imported(header) => {
@@ -183,12 +200,12 @@ impl World<'_> {
                     trace::note(index, format!("finalizes {block}"));
                     self.referee.finalized(index, block)
                 })?,
-                ChainEvent::Best { .. } => {}
+                ChainEvent::Best { retracted, .. } => {
+                    sights::note_if(honest && !retracted.is_empty(), Sight::Reorganization)
+                }
             }
         }
-        let honest = self.scenario.is_honest(index);
-        let excused = |text: &String| self.restored.contains(&index) && text.contains("Not voting");
-        match (outputs, alarm.filter(|text| honest && !excused(text))) {
+        match (outputs, honest.then(|| self.read_log(index, logged)).flatten()) {
             (Err(why), _) if honest => return Err(Violation::Stopped(index, why)),
             (_, Some(text)) => return Err(Violation::Alarm(index, text)),
             (Ok(outputs), None) => {
@@ -203,12 +220,35 @@ impl World<'_> {
         Ok(())
     }
 
+    /// Gives the first error that an honest node should not have logged.
+    fn read_log(&self, index: usize, logged: Vec<Line>) -> Option<String> {
+        for Line { text, .. } in &logged {
+            sights::note_if(text.contains("sent bad shares"), Sight::BadShareCaught);
+            sights::note_if(text.contains("ms early"), Sight::ClockSkew);
+        }
+        let excused = |text: &str| self.restored.contains(&index) && text.contains("Not voting");
+        logged.into_iter().find(|line| line.alarm && !excused(&line.text)).map(|line| line.text)
+    }
+
+    fn watch_alerts(&self, message: &[u8]) {
+        sights::note_if(wire::is_confirmation(message), Sight::AlertConfirmed);
+        if let Some(Alert { fork: [(unit, _), _], .. }) = Alert::read(message) {
+            let conduct = &self.scenario.nodes[unit.creator as usize].conduct;
+            sights::note_if(matches!(conduct, Conduct::ForksUnits(_)), Sight::ForkAlert);
+        }
+    }
+
     fn carry_out(&mut self, now: u64, from: usize, output: Output) -> Result<(), Violation> {
         match output {
             Output::To(to, payload) => self.send(now, from, to, payload),
             Output::ToValidator(key, message) => {
-                Vote::read(&message).map_or(Ok(()), |vote| self.referee.voted(from, &vote))?;
-                self.alerts += u64::from(wire::is_alert(&message));
+                if let Some((vote, seat)) = Vote::read(&message).zip(self.scenario.nodes[from].seat)
+                {
+                    self.referee.voted(seat, &vote)?;
+                }
+                if self.scenario.is_honest(from) {
+                    self.watch_alerts(&message);
+                }
                 let seat = self.kit.keys.iter().position(|each| *each == key);
                 for to in 0..self.nodes.len() {
                     if to != from && seat.is_some() && self.scenario.nodes[to].seat == seat {
@@ -238,7 +278,9 @@ impl World<'_> {
         };
         let session_blocks = self.scenario.session_blocks;
         let forger = Forger { conduct: &member.conduct, seat: member.seat, session_blocks, sign };
-        if let Some(payload) = forger.rewrite(to, payload) {
+        let payload =
+            if now < member.turns_at { Some(payload) } else { forger.rewrite(to, payload) };
+        if let Some(payload) = payload {
             self.network.send(now, from, to, payload);
         }
     }
@@ -251,6 +293,6 @@ fn tear(path: &Path) -> io::Result<()> {
     }
     match fs::File::options().append(true).open(path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-        file => file?.write_all(&[200, 1, 0, 0, 9, 9, 9]),
+        file => file?.write_all(&[200, 1, 0, 0, 9, 9, 9]).map(|()| sights::note(Sight::TornBackup)),
     }
 }
