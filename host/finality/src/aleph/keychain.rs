@@ -46,9 +46,10 @@ impl Keychain {
 
     /// Whether these, by seat, are a quorum's signatures of the message and nothing else.
     pub(super) fn is_quorum(&self, message: &[u8], signatures: &[Option<Signature>]) -> bool {
-        let given = signatures.iter().enumerate().filter_map(|(at, it)| Some((at, it.as_ref()?)));
+        let mut given =
+            signatures.iter().enumerate().filter_map(|(at, it)| Some((at, it.as_ref()?)));
         given.clone().count() >= self.session.quorum()
-            && given.into_iter().all(|(index, signature)| self.signed(index, message, signature))
+            && given.all(|(index, signature)| self.signed(index, message, signature))
     }
 
     fn fingerprint(&self, index: usize, message: &[u8], signature: &Signature) -> [u8; 32] {
