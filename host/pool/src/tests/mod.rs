@@ -157,6 +157,21 @@ fn a_submission_that_the_chain_outruns_is_validated_again() {
 }
 
 #[test]
+fn a_check_that_the_chain_outruns_does_not_park_a_ready_transaction() {
+    let node = Node::new();
+    node.settle();
+    node.watch(tx(1, 0, 1));
+    let mut watcher = node.watch(tx(1, 1, 1));
+    node.add_empty_blocks(ROUTINE_REST as usize);
+    node.during_next_validation(|node| {
+        node.chain.add(node.chain.best(), &[tx(1, 0, 1)]);
+        node.add_empty_blocks(RECENT_BLOCKS);
+    });
+    node.settle();
+    assert_eq!(heard(&mut watcher), [Ready]);
+}
+
+#[test]
 fn a_verdict_older_than_the_blocks_remembered_is_checked_again_at_once() {
     let node = Node::new();
     node.settle();

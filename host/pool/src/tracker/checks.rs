@@ -95,7 +95,8 @@ impl Tracker {
         candidate: Candidate,
         verdict: Result<ValidTransaction, PoolError>,
     ) {
-        if !self.is_same_fork(view) {
+        // It is still due, and the next verdict will say more.
+        if !self.is_same_fork(view) || self.has_outrun(view) {
             return;
         }
         let hash = candidate.hash;
