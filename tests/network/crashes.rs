@@ -55,7 +55,7 @@ fn all_four_killed_at_once_lose_no_finalized_block_and_sign_nothing_twice() {
     let mut network = Validators::start(SESSION_BLOCKS);
     let wallet = Wallet::of(network.rpc(0));
     let transfers = |count| (0..count).map(|nonce| wallet.transfer("//Alice", nonce, "//Saver"));
-    // A kill empties the pools, so all are sent again. Those already in blocks are refused.
+    // All are sent each time. Those already in a pool or a block are refused.
     let send = |network: &Validators, count| {
         transfers(count).for_each(|transfer| drop(network.rpc(0).submit(&transfer)))
     };

@@ -30,6 +30,12 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         anyhow::ensure!(answer.trim_start().starts_with(['y', 'Y']), "nothing was deleted");
     }
     Store::destroy(&database)?;
+    // Or a chain that starts again would start with the last one's transactions.
+    let journal = folder.pool_journal();
+    if journal.exists() {
+        fs::remove_file(&journal)
+            .with_context(|| format!("cannot delete {}", journal.display()))?;
+    }
     // A test chain is purged in order to start again from genesis, which its record would forbid.
     let records = folder.signing_records();
     if spec.chain_type != ChainType::Live && records.exists() {

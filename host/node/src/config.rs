@@ -22,6 +22,8 @@ pub struct Config {
     pub sync: SyncMode,
     /// Its peers.
     pub network: NetworkConfig,
+    /// How many transactions may wait.
+    pub pool: mortise_pool::Limits,
     /// The RPC server.
     pub rpc: mortise_rpc::Config,
     /// Where to serve Prometheus metrics, if at all.

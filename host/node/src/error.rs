@@ -16,6 +16,8 @@ pub enum Error {
     #[error(transparent)]
     Network(#[from] mortise_network::Error),
     #[error(transparent)]
+    Pool(#[from] mortise_pool::JournalError),
+    #[error(transparent)]
     Listen(#[from] mortise_rpc::StartError),
     #[error(
         "an archive needs the state of every block, and --sync warp skips the old ones; \

@@ -37,6 +37,11 @@ impl Folder {
         self.0.join("network").join("secret_ed25519")
     }
 
+    /// The transactions that the node's clients gave it, until they are final or gone.
+    pub fn pool_journal(&self) -> PathBuf {
+        self.0.join("pool").join("journal")
+    }
+
     /// Compiled runtimes, which are made again if deleted.
     pub fn compiled_runtimes(&self) -> PathBuf {
         self.0.join("compiled")

@@ -21,4 +21,5 @@ pub use preset::{DevAccount, Preset, REFERENCE_RUNTIME, dev_validator};
 pub use spec::{ChainSpec, ChainType, SpecError};
 
 pub use mortise_executor::THREAD_STACK_BYTES;
+pub use mortise_pool::{Limit as PoolLimit, Limits as PoolLimits};
 pub use mortise_state::Pruning;

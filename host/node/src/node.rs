@@ -68,7 +68,7 @@ impl Node {
         let warp = warping::plan(&config, &chain)?;
         let signer = config.validator.then(|| open_signer(&chain, &config)).transpose()?;
 
-        let Config { spec, folder, name, network, rpc, prometheus, .. } = config;
+        let Config { spec, folder, name, network, pool, rpc, prometheus, .. } = config;
         let mut services = Services::default();
         let network = network_config(network, &spec, &folder, &chain, signer.clone())?;
         let (network, inboxes, driver) = Network::start(network).await?;
@@ -103,7 +103,7 @@ impl Node {
         }
         take_up(&chain, node.signer.as_ref())?;
 
-        let pool = Pool::new(chain.clone(), Default::default());
+        let pool = Pool::open(chain.clone(), pool, &folder.pool_journal())?;
         let served = mortise_rpc::Node {
             chain: chain.clone(),
             pool: pool.clone(),
@@ -174,7 +174,7 @@ impl Services {
         node.following.get_or_init(|| (sync.clone(), pool.clone()));
         self.spawn(status::report(node.clone()));
 
-        self.spawn_endless("the pool", pool.clone().run());
+        self.spawn(pool.clone().run());
         let gossip =
             Gossip { pool: pool.clone(), link: link.clone(), authors: node.signer.is_some() };
         self.spawn_endless("transaction gossip", gossip.run(transactions));

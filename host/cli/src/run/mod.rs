@@ -1,6 +1,7 @@
 //! Running a node.
 
 mod network;
+mod pool;
 mod rpc;
 
 use crate::{
@@ -9,6 +10,7 @@ use crate::{
 };
 use mortise_service::{Config, DevAccount, Node, SyncMode};
 use network::NetworkArgs;
+use pool::PoolArgs;
 use rpc::{PrometheusArgs, RpcArgs};
 use std::net::{Ipv4Addr, TcpListener};
 use tokio::signal::unix::{SignalKind, signal};
@@ -39,6 +41,8 @@ pub(crate) struct Args {
     stop_with_stdin: bool,
     #[command(flatten)]
     network: NetworkArgs,
+    #[command(flatten)]
+    pool: PoolArgs,
     #[command(flatten)]
     rpc: RpcArgs,
     #[command(flatten)]
@@ -109,6 +113,7 @@ pub(crate) async fn run(mut args: Args) -> anyhow::Result<()> {
             Sync::Warp => SyncMode::Warp,
         },
         network: args.network.config(dev)?,
+        pool: args.pool.limits(),
         rpc: args.rpc.config(dev),
         prometheus: args.prometheus.address(),
     };
