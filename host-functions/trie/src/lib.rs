@@ -4,6 +4,7 @@
 //! an [`Update`], which a database stores through the items in [`records`]. With [`ranges`], one
 //! state is turned into another that only strangers have.
 
+mod compare;
 mod entries;
 mod nibbles;
 mod node;
@@ -18,6 +19,7 @@ mod trie;
 mod update;
 mod workers;
 
+pub use compare::Differences;
 pub use entries::{ordered_root, root};
 pub use overlay::{NoTransaction, Overlay};
 pub use proof::{ProofError, read_proof};

@@ -176,7 +176,7 @@ impl Chain {
 
     /// The version of the runtime that answers calls at a block.
     pub fn runtime_version(&self, at: &Hash) -> Result<RuntimeVersion, ChainError> {
-        runtimes::version(&self.runtime(&self.state(at)?)?)
+        self.runtime_version_in(&self.state(at)?)
     }
 
     /// Calls the runtime at a block, and discards what it writes.
@@ -186,7 +186,7 @@ impl Chain {
 
     /// [`Self::call`], by name and with bytes.
     pub fn call_raw(&self, at: &Hash, method: &str, input: &[u8]) -> Result<Vec<u8>, ChainError> {
-        self.query(at)?.call(method, input).map_err(|error| ChainError::in_call(method, error))
+        self.call_in(self.state(at)?, method, input)
     }
 
     /// Every change from now on. A subscriber that lags catches up from [`Self::best`] and

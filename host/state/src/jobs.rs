@@ -1,5 +1,7 @@
 //! The two changes that the database undergoes, as rows. Each job is part of one transaction.
 
+use std::sync::Arc;
+
 use codec::Encode;
 use heed::RwTxn;
 use mortise_trie::Hash;
@@ -15,7 +17,7 @@ use crate::{Finalized, NewBlock, Pruning, segments};
 const PRUNING_CATCH_UP: usize = 16;
 
 pub(crate) enum Job {
-    Insert(Box<NewBlock>),
+    Insert(Arc<NewBlock>),
     Finalize { step: Finalized, justification: Vec<u8> },
 }
 
@@ -23,10 +25,7 @@ impl Job {
     /// About how much memory it holds.
     pub(crate) fn bytes(&self) -> usize {
         match self {
-            Self::Insert(block) => {
-                let records = block.state.created().iter().map(|(_, record)| record.len());
-                block.header.len() + block.body.len() + records.sum::<usize>()
-            }
+            Self::Insert(block) => block.bytes(),
             Self::Finalize { justification, .. } => justification.len(),
         }
     }
@@ -46,6 +45,18 @@ impl Job {
 }
 
 impl NewBlock {
+    pub(crate) fn bytes(&self) -> usize {
+        let records = self.state.created().iter().map(|(_, record)| record.len());
+        self.header.len() + self.body.len() + records.sum::<usize>()
+    }
+
+    /// The record with this id, if this block created it.
+    pub(crate) fn record(&self, id: RecordId) -> Option<Arc<[u8]>> {
+        let own = id.0.starts_with(&self.state.version().to_be_bytes());
+        let created = own.then(|| self.state.created())?;
+        Some(created[created.binary_search_by_key(&id, |(id, _)| *id).ok()?].1.clone())
+    }
+
     pub(crate) fn placement(&self) -> Placement {
         let (version, top) = (self.state.version(), self.state.top().to_vec());
         Placement { number: self.id.number, parent: self.parent, version, top }

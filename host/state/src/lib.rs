@@ -9,6 +9,7 @@ mod jobs;
 mod queue;
 mod rows;
 mod segments;
+mod spares;
 mod states;
 mod store;
 #[cfg(test)]
@@ -20,6 +21,7 @@ use std::num::NonZeroU32;
 use codec::{Decode, Encode};
 pub use error::StoreError;
 use mortise_trie::{Hash, Update};
+pub use spares::Spare;
 pub use store::Store;
 pub use warp::{JustifiedHeader, WarpProgress};
 

@@ -13,7 +13,8 @@ use quick_cache::sync::Cache;
 
 use crate::database::Database;
 use crate::queue::Queue;
-use crate::{NewBlock, StoreError, segments};
+use crate::spares::Spares;
+use crate::{StoreError, segments};
 
 const CACHE_BYTES: u64 = 512 << 20;
 /// Only for sizing the cache's tables.
@@ -34,6 +35,7 @@ impl Weighter<RecordId, Arc<[u8]>> for Footprint {
 pub(crate) struct States {
     pub(crate) database: Database,
     pub(crate) queue: Queue,
+    pub(crate) spares: Spares,
     cache: Cache<RecordId, Arc<[u8]>, Footprint>,
     next_version: AtomicU64,
 }
@@ -42,7 +44,8 @@ impl States {
     pub(crate) fn new(database: Database, next_version: u64) -> Self {
         let records = (CACHE_BYTES / TYPICAL_RECORD_BYTES) as usize;
         let cache = Cache::with_weighter(records, CACHE_BYTES, Footprint);
-        Self { database, queue: Queue::default(), cache, next_version: next_version.into() }
+        let (queue, spares) = Default::default();
+        Self { database, queue, spares, cache, next_version: next_version.into() }
     }
 
     /// Moves the cache on to a new state, which is the likeliest to be read next.
@@ -63,16 +66,12 @@ impl Source for States {
         if let Some(record) = self.cache.get(&id) {
             return Ok(record);
         }
-        let created_by = |block: &NewBlock| {
-            let own = id.0.starts_with(&block.state.version().to_be_bytes());
-            let created = own.then(|| block.state.created())?;
-            Some(created[created.binary_search_by_key(&id, |(id, _)| *id).ok()?].1.clone())
-        };
-        let record = match self.queue.find(created_by) {
+        let record = match self.queue.find(|block| block.record(id)) {
             Some(record) => record,
             None => {
                 let stored = self.database.read(|table, txn| segments::read(table, txn, id));
-                stored.map_err(StoreError::from)?.ok_or(ReadError::Pruned)?
+                let stored = stored.map_err(StoreError::from)?;
+                stored.or_else(|| self.spares.record(id)).ok_or(ReadError::Pruned)?
             }
         };
         self.cache.insert(id, record.clone());

@@ -104,9 +104,12 @@ impl Store {
             return Err(StoreError::WrongState);
         }
         self.states.expect(&block.state);
-        self.states.queue.push(Job::Insert(Box::new(block)))?;
+        let block = Arc::new(block);
+        self.states.queue.push(Job::Insert(block.clone()))?;
         if id.number == 0 {
             self.sync()?;
+        } else {
+            self.states.spares.add(block);
         }
         queued.insert(id, parent);
         self.shown.write().insert(id, parent);
@@ -125,6 +128,7 @@ impl Store {
         drop(queued);
         self.sync()?;
         self.shown.write().take(&step);
+        self.states.spares.settle(&step.finalized);
         Ok(step)
     }
 
@@ -206,6 +210,7 @@ impl Drop for Store {
         // The writer reports through the queue: whoever cares has called `sync`.
         let _ = self.writer.take().map(JoinHandle::join);
         self.states.queue.discard();
+        self.states.spares.discard();
         self.states.database.close();
     }
 }

@@ -1,5 +1,6 @@
 //! Seeded inputs that reach every shape of node, and `sp-trie` as the oracle.
 
+mod comparisons;
 mod overlay;
 mod proofs;
 mod ranges;

@@ -2,6 +2,7 @@
 
 mod chains;
 mod refusals;
+mod spares;
 mod warps;
 
 use std::collections::BTreeMap;
