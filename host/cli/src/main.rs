@@ -1,5 +1,6 @@
 //! The `mortise` binary: flags and printing.
 
+mod amounts;
 mod bench;
 mod blocks;
 mod build_spec;

@@ -1,7 +1,7 @@
 //! What the commands that talk to a running node share.
 
-use crate::output;
 use crate::secret::Secret;
+use crate::{amounts, output};
 use anyhow::Context;
 use mortise_client::{Client, Error, Metadata, Outcome, Terms};
 use mortise_crypto::{Keypair, Scheme};
@@ -52,9 +52,9 @@ pub(crate) struct Sender {
     /// The scheme of the signing key.
     #[arg(long, value_enum, ignore_case = true, default_value = "sr25519")]
     scheme: AccountScheme,
-    /// Pay this on top of the fee, in the smallest unit, for a better place in the queue.
-    #[arg(long, value_name = "AMOUNT", default_value = "0", value_parser = parse_amount)]
-    tip: u128,
+    /// Pay this on top of the fee, for a better place in the queue, such as 0.01 or 2UNIT.
+    #[arg(long, value_name = "AMOUNT", default_value = "0")]
+    tip: String,
     /// Use this nonce [default: the account's next].
     #[arg(long)]
     nonce: Option<u32>,
@@ -85,8 +85,11 @@ impl Sender {
         key: &Keypair,
         call: &[u8],
     ) -> anyhow::Result<Outcome> {
-        let transaction =
-            client.sign(key, call, Terms { nonce: self.nonce, tip: self.tip }).await?;
+        let tip = amounts::parse(client.token(), &self.tip).context("--tip")?;
+        if let Some(token) = client.token().filter(|_| tip > 0) {
+            remote.progress(format_args!("Tip {}", amounts::describe(token, tip)));
+        }
+        let transaction = client.sign(key, call, Terms { nonce: self.nonce, tip }).await?;
         remote.progress(format_args!("Transaction {}", transaction.hash()));
         // Whoever takes a lost connection for a failure, and sends again, may pay twice.
         let unknown = "the transaction's fate is unknown, so check before you send it again";
@@ -99,10 +102,6 @@ impl Sender {
             _ => anyhow::Error::new(error).context(unknown),
         })
     }
-}
-
-fn parse_amount(text: &str) -> Result<u128, std::num::ParseIntError> {
-    text.replace('_', "").parse()
 }
 
 /// `call`, made as root.

@@ -1,8 +1,8 @@
-//! The flags that give a secret URI.
+//! The flags that give a secret URI, and the prompt that stands in for them.
 
 use anyhow::{Context, ensure};
 use std::fs::File;
-use std::io::Read;
+use std::io::{IsTerminal, Read};
 use std::path::{Path, PathBuf};
 use zeroize::Zeroizing;
 
@@ -14,7 +14,8 @@ pub(crate) struct Secret {
     /// Other users of this machine can see it; they cannot see --suri-file.
     #[arg(long, value_name = "URI")]
     suri: Option<String>,
-    /// A file that holds the secret URI, or `-` for standard input.
+    /// A file that holds the secret URI, or `-` for standard input. With neither flag, a command
+    /// that needs a secret asks for it on the terminal.
     #[arg(long, value_name = "FILE", conflicts_with = "suri")]
     suri_file: Option<PathBuf>,
 }
@@ -28,7 +29,11 @@ impl Secret {
     }
 
     pub(crate) fn require(&self) -> anyhow::Result<Zeroizing<String>> {
-        self.read()?.context("say which key: --suri or --suri-file")
+        if let Some(uri) = self.read()? {
+            return Ok(uri);
+        }
+        ensure!(std::io::stdin().is_terminal(), "say which key: --suri or --suri-file");
+        from_prompt()
     }
 }
 
@@ -39,10 +44,18 @@ pub(crate) fn from_argument(argument: &str) -> anyhow::Result<Zeroizing<String>>
     if path.is_file() { from_file(path) } else { Ok(argument.to_owned().into()) }
 }
 
+fn from_prompt() -> anyhow::Result<Zeroizing<String>> {
+    let typed = rpassword::prompt_password("Secret URI (not shown): ");
+    let typed = Zeroizing::new(typed.context("cannot read the secret from the terminal")?);
+    ensure!(!typed.trim().is_empty(), "no secret was typed");
+    Ok(typed.trim_end().to_owned().into())
+}
+
 fn from_file(path: &Path) -> anyhow::Result<Zeroizing<String>> {
     // The path is left out of the message, in case it is the secret under the wrong flag.
     let context = "cannot read the secret's file";
     let source: Box<dyn Read> = match path.to_str() {
+        Some("-") if std::io::stdin().is_terminal() => return from_prompt(),
         Some("-") => Box::new(std::io::stdin()),
         _ => Box::new(File::open(path).context(context)?),
     };

@@ -1,9 +1,10 @@
 //! `mortise tx`: sends any call of any runtime, and follows it to finality.
 
-use crate::output;
 use crate::remote::{self, Remote, Sender};
+use crate::{amounts, output};
 use anyhow::bail;
-use mortise_client::{At, Outcome};
+use mortise_client::{At, Error, Metadata, Outcome};
+use mortise_scale_json::Token;
 use serde_json::{Value, json};
 
 #[derive(clap::Args)]
@@ -13,7 +14,8 @@ pub(crate) struct Args {
     module: Option<String>,
     /// The call, such as `transfer_keep_alive`. Without it, the module's calls are listed.
     call: Option<String>,
-    /// The call's arguments in order: numbers, addresses, text, 0x bytes, or JSON.
+    /// The call's arguments in order: numbers, addresses, text, 0x bytes, or JSON. An amount is
+    /// `1.5` or `2 UNIT` in tokens, or a bare whole number of the smallest unit.
     args: Vec<String>,
     /// Make the call as root, through the Sudo module.
     #[arg(long)]
@@ -29,19 +31,41 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<()> {
     let (Some(module), Some(call)) = (&args.module, &args.call) else {
         return list(args.module.as_deref(), remote).await;
     };
-    let values = remote::parse_values(&args.args)?;
-    let key = sender.key(&sender.secret.require()?)?;
     let client = sender.connect(remote).await?;
     let metadata = client.metadata(At::Best).await?;
-    let mut call = metadata.call(module, call, &values)?;
+    let (mut call, mut amounts) = encode(&metadata, client.token(), module, call, &args.args)?;
+    amounts.dedup();
+    for (amount, token) in amounts.into_iter().zip(client.token().into_iter().cycle()) {
+        remote.progress(format_args!("Amount {}", amounts::describe(token, amount)));
+    }
     if args.sudo {
         call = remote::sudo(&metadata, &call)?;
     }
+    // Last, so that whoever is asked for the secret has seen what it will sign.
+    let key = sender.key(&sender.secret.require()?)?;
     let outcome = sender.send(remote, &client, &key, &call).await?;
     print(&outcome, remote.json)?;
     match outcome.failure() {
         Some(failure) => bail!("the call failed: {failure}"),
         None => Ok(()),
+    }
+}
+
+/// The call, and the amounts in it. Symbols are joined to numbers only if there are too many words.
+fn encode(
+    metadata: &Metadata,
+    token: Option<&Token>,
+    module: &str,
+    call: &str,
+    words: &[String],
+) -> anyhow::Result<(Vec<u8>, Vec<u128>)> {
+    match (metadata.call_in(token, module, call, &remote::parse_values(words)?), token) {
+        (Err(Error::Arguments { .. }), Some(token)) => {
+            let line: Vec<_> = std::env::args_os().map(|it| it.to_string_lossy().into()).collect();
+            let words = amounts::join_symbols(token, words, &line)?;
+            Ok(metadata.call_in(Some(token), module, call, &remote::parse_values(&words)?)?)
+        }
+        (encoded, _) => Ok(encoded?),
     }
 }
 

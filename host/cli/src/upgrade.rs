@@ -34,7 +34,10 @@ pub(crate) async fn run(Args { file, sender, remote }: Args) -> anyhow::Result<(
     let key = match sender.secret.read()? {
         Some(uri) => sender.key(&uri)?,
         None if client.is_development() => sender.key("//Alice")?,
-        None => bail!("this is no development chain, so give its sudo key: --suri or --suri-file"),
+        None => {
+            let why = "this is no development chain, so give its sudo key";
+            sender.key(&sender.secret.require().context(why)?)?
+        }
     };
     let old = client.version(At::Best).await?;
     let (name, from, to) = (&old.spec_name, old.spec_version, new.spec_version);

@@ -7,7 +7,7 @@ use std::time::Duration;
 use codec::{DecodeAll, Encode};
 use mortise_crypto::ss58;
 use mortise_primitives::{BlockId, BlockNumber, Hash};
-use mortise_scale_json::Accounts;
+use mortise_scale_json::{Accounts, Token};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -67,6 +67,7 @@ pub struct Client {
     pub(crate) patience: Duration,
     genesis: Hash,
     accounts: Accounts,
+    token: Option<Token>,
     /// The last one used, with its spec version.
     metadata: Mutex<Option<(u32, Arc<Metadata>)>>,
 }
@@ -85,8 +86,10 @@ impl Client {
             ss58_prefix: prefix.unwrap_or(ss58::DEFAULT_PREFIX),
             dev_names: chain_type == "Development" || chain_type == "Local",
         };
+        let decimals = properties["tokenDecimals"].as_u64().and_then(|it| it.try_into().ok());
+        let token = properties["tokenSymbol"].as_str().and_then(|it| Token::new(it, decimals?));
         let (genesis, metadata) = (Hash(genesis), Mutex::default());
-        Ok(Self { rpc, patience: DEFAULT_PATIENCE, genesis, accounts, metadata })
+        Ok(Self { rpc, patience: DEFAULT_PATIENCE, genesis, accounts, token, metadata })
     }
 
     /// Sets how long a wait for finality may take: five minutes, unless this is called.
@@ -98,6 +101,11 @@ impl Client {
     /// The hash of the chain's first block.
     pub fn genesis(&self) -> Hash {
         self.genesis
+    }
+
+    /// The token that the chain's properties name, if they name exactly one.
+    pub fn token(&self) -> Option<&Token> {
+        self.token.as_ref()
     }
 
     /// Whether the chain's type is `Development` or `Local`, where the development keys belong.

@@ -3,7 +3,8 @@
 use codec::DecodeAll;
 use frame_metadata::v15::{PalletMetadata, RuntimeMetadataV15};
 use frame_metadata::{META_RESERVED, RuntimeMetadata, RuntimeMetadataPrefixed};
-use mortise_scale_json::{Accounts, find_named};
+use mortise_primitives::Balance;
+use mortise_scale_json::{Accounts, Token, find_named};
 use scale_info::form::PortableForm;
 use scale_info::{TypeDef, Variant};
 use serde_json::Value;
@@ -44,6 +45,17 @@ impl Metadata {
 
     /// The encoding of a call, given its arguments in order.
     pub fn call(&self, module: &str, call: &str, args: &[Value]) -> Result<Vec<u8>, Error> {
+        Ok(self.call_in(None, module, call, args)?.0)
+    }
+
+    /// [`Self::call`], with balances written as amounts of `token`. It also gives each of those.
+    pub fn call_in(
+        &self,
+        token: Option<&Token>,
+        module: &str,
+        call: &str,
+        args: &[Value],
+    ) -> Result<(Vec<u8>, Vec<Balance>), Error> {
         let module = self.find_module(module)?;
         let call = find(self.calls(module), call, |call| &call.name, &module.name, "call")?;
         let item = format!("{}.{}", module.name, call.name);
@@ -51,15 +63,16 @@ impl Metadata {
         if args.len() != parameters.len() {
             return Err(wrong_count(item, &parameters, args.len()));
         }
-        let mut encoded = vec![module.index, call.index];
+        let (mut encoded, mut amounts) = (vec![module.index, call.index], Vec::new());
         for ((field, parameter), arg) in call.fields.iter().zip(parameters).zip(args) {
-            encoded.extend(self.encode(
-                arg,
-                field.ty.id,
-                &format!("{item}({})", parameter.name),
-            )?);
+            let wrong =
+                |cause| Error::Encode { item: format!("{item}({})", parameter.name), cause };
+            let argument = self.accounts.encode_argument(arg, field, &self.runtime.types, token);
+            let (bytes, found) = argument.map_err(wrong)?;
+            encoded.extend(bytes);
+            amounts.extend(found);
         }
-        Ok(encoded)
+        Ok((encoded, amounts))
     }
 
     /// An encoded call as JSON: the form in which it is an argument of another call.

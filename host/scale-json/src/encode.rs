@@ -4,22 +4,54 @@ use std::collections::BTreeMap;
 
 use codec::{Compact, Encode};
 use mortise_crypto::{Keypair, Scheme, ss58};
-use scale_info::PortableRegistry;
+use scale_info::{PortableRegistry, TypeDef};
 use serde_json::{Map, Value};
 
 use crate::error::quote;
-use crate::shape::{Fields, Shape, Variant};
-use crate::{Accounts, Error, Problem, find_named};
+use crate::integer::Integer;
+use crate::shape::{Field, Fields, Shape, Variant};
+use crate::{Accounts, Error, Problem, Token, find_named};
 
 const DEV_NAMES: [&str; 6] = ["Alice", "Bob", "Charlie", "Dave", "Eve", "Ferdie"];
 
 pub(crate) struct Encoder<'a> {
-    pub(crate) types: &'a PortableRegistry,
-    pub(crate) accounts: Accounts,
+    types: &'a PortableRegistry,
+    accounts: Accounts,
+    token: Option<&'a Token>,
+    /// Whether the innermost field was declared with the type `Balance`, which is only an alias.
+    in_balance: bool,
     pub(crate) out: Vec<u8>,
+    pub(crate) amounts: Vec<u128>,
 }
 
-impl Encoder<'_> {
+impl<'a> Encoder<'a> {
+    pub(crate) fn new(
+        types: &'a PortableRegistry,
+        accounts: Accounts,
+        token: Option<&'a Token>,
+    ) -> Self {
+        Self { types, accounts, token, in_balance: false, out: Vec::new(), amounts: Vec::new() }
+    }
+
+    /// [`Self::value`], for a field. Those of a tuple are not `declared`.
+    pub(crate) fn field(
+        &mut self,
+        json: &Value,
+        ty: u32,
+        declared: Option<&Field>,
+        depth: usize,
+    ) -> Result<(), Error> {
+        let outer = self.in_balance;
+        if let Some(Field { type_name, .. }) = declared {
+            let mut words =
+                type_name.iter().flat_map(|name| name.split(|it: char| !it.is_alphanumeric()));
+            self.in_balance = words.any(|word| word == "Balance");
+        }
+        self.value(json, ty, depth)?;
+        self.in_balance = outer;
+        Ok(())
+    }
+
     pub(crate) fn value(&mut self, json: &Value, ty: u32, depth: usize) -> Result<(), Error> {
         let shape = Shape::of(ty, self.types, depth)?;
         let depth = depth + 1;
@@ -33,9 +65,13 @@ impl Encoder<'_> {
                 self.put(json.as_str().ok_or_else(|| Problem::expected("text", json))?);
             }
             (Shape::Integer(integer), _) => {
-                self.out.extend(&integer.parse(json)?.to_le_bytes()[..integer.bytes]);
+                let bits = self.integer(integer, json)?;
+                self.out.extend(&bits.to_le_bytes()[..integer.bytes]);
             }
-            (Shape::Compact(integer), _) => self.put(Compact(integer.parse(json)?)),
+            (Shape::Compact(integer), _) => {
+                let bits = self.integer(integer, json)?;
+                self.put(Compact(bits));
+            }
             (Shape::Account, _) => self.put(account(json, self.accounts)?),
             (Shape::Bytes { length }, _) => {
                 let bytes = bytes(json, length.is_none())?;
@@ -45,9 +81,15 @@ impl Encoder<'_> {
             (Shape::List { item, length }, _) => {
                 let items = list(json)?;
                 self.length(length, items.len(), "items")?;
-                self.items(items, std::iter::repeat(item), depth)?;
+                self.items(items, std::iter::repeat(item), &[], depth)?;
             }
-            (Shape::Fields(fields), _) => self.fields(json, fields, depth)?,
+            (Shape::Fields(fields), _) => {
+                let declared = match self.types.resolve(ty).map(|ty| &ty.type_def) {
+                    Some(TypeDef::Composite(composite)) => &composite.fields[..],
+                    _ => &[],
+                };
+                self.fields(json, fields, declared, depth)?;
+            }
             (Shape::Optional(_) | Shape::NestedOptional(_), Value::Null) => self.put(0u8),
             (Shape::Optional(inner), _) => {
                 self.put(1u8);
@@ -66,6 +108,17 @@ impl Encoder<'_> {
             }
         }
         Ok(())
+    }
+
+    fn integer(&mut self, integer: Integer, json: &Value) -> Result<u128, Problem> {
+        let is_amount = self.in_balance && !integer.signed && integer.bytes == size_of::<u128>();
+        let amount = match (self.token.filter(|_| is_amount), json) {
+            (Some(token), Value::String(text)) => token.parse(text)?,
+            (Some(token), Value::Number(number)) => token.parse(&number.to_string())?,
+            _ => return integer.parse(json),
+        };
+        self.amounts.push(amount);
+        Ok(amount)
     }
 
     fn put(&mut self, value: impl Encode) {
@@ -93,29 +146,36 @@ impl Encoder<'_> {
         &mut self,
         items: &[Value],
         types: impl IntoIterator<Item = u32>,
+        declared: &[Field],
         depth: usize,
     ) -> Result<(), Error> {
         items.iter().zip(types).enumerate().try_for_each(|(index, (item, ty))| {
-            self.value(item, ty, depth).map_err(|error| error.in_item(index))
+            self.field(item, ty, declared.get(index), depth).map_err(|error| error.in_item(index))
         })
     }
 
     fn variant(&mut self, variant: &Variant, json: &Value, depth: usize) -> Result<(), Error> {
         self.put(variant.index);
-        self.fields(json, Fields::of(&variant.fields), depth)
+        self.fields(json, Fields::of(&variant.fields), &variant.fields, depth)
     }
 
-    fn fields(&mut self, json: &Value, fields: Fields, depth: usize) -> Result<(), Error> {
+    fn fields(
+        &mut self,
+        json: &Value,
+        fields: Fields,
+        declared: &[Field],
+        depth: usize,
+    ) -> Result<(), Error> {
         match (fields, json) {
             (Fields::None, Value::Null) => Ok(()),
             (Fields::None, Value::Array(items)) if items.is_empty() => Ok(()),
             (Fields::None, Value::Object(object)) if object.is_empty() => Ok(()),
             (Fields::None, _) => Err(Problem::expected("null", json).into()),
-            (Fields::Only(ty), _) => self.value(json, ty, depth),
+            (Fields::Only(ty), _) => self.field(json, ty, declared.first(), depth),
             (Fields::Unnamed(types), _) => {
                 let items = list(json)?;
                 self.length(Some(types.len()), items.len(), "items")?;
-                self.items(items, types, depth)
+                self.items(items, types, declared, depth)
             }
             (Fields::Named(fields), _) => {
                 let values = match json {
@@ -124,9 +184,12 @@ impl Encoder<'_> {
                     _ => return Err(Problem::expected("an object", json).into()),
                 };
                 self.length(Some(fields.len()), values.len(), "fields")?;
-                values.into_iter().zip(fields).try_for_each(|(value, (name, ty))| {
-                    self.value(value, ty, depth).map_err(|error| error.in_field(name))
-                })
+                values.into_iter().zip(fields).enumerate().try_for_each(
+                    |(index, (value, (name, ty)))| {
+                        self.field(value, ty, declared.get(index), depth)
+                            .map_err(|error| error.in_field(name))
+                    },
+                )
             }
         }
     }

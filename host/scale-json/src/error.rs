@@ -23,6 +23,8 @@ pub enum Problem {
     Expected { expected: &'static str, found: String },
     #[error("{found} is out of range for {ty}")]
     OutOfRange { found: String, ty: String },
+    #[error("{found} is refused as an amount: {reason}")]
+    Amount { found: String, reason: String },
     #[error("expected {expected} {unit}, found {found}")]
     Length { expected: usize, found: usize, unit: &'static str },
     #[error("unknown field {found}; the fields are: {known}")]

@@ -3,6 +3,7 @@
 //! | Type | JSON | Also accepted |
 //! |---|---|---|
 //! | Integer | an exact number | its digits in a string, with `_` between them |
+//! | `Balance` | as any integer | in a call, what [`Token::parse`] reads |
 //! | `bool` | `true` | `"true"` |
 //! | `AccountId32` | an SS58 address | hex |
 //! | `MultiAddress` | as any enum | an account |
@@ -24,13 +25,15 @@ mod error;
 mod integer;
 mod names;
 mod shape;
+mod token;
 
 use mortise_crypto::ss58;
-use scale_info::PortableRegistry;
+use scale_info::{Field, PortableRegistry, form::PortableForm};
 use serde_json::Value;
 
 pub use error::{Error, Problem};
 pub use names::{find_named, type_name};
+pub use token::Token;
 
 const MAX_DEPTH: usize = 128;
 const MAX_DECODED_BYTES: usize = 256 << 20;
@@ -54,9 +57,23 @@ impl Default for Accounts {
 impl Accounts {
     /// As [`encode()`], with accounts written this way.
     pub fn encode(self, json: &Value, ty: u32, types: &PortableRegistry) -> Result<Vec<u8>, Error> {
-        let mut encoder = encode::Encoder { types, accounts: self, out: Vec::new() };
+        let mut encoder = encode::Encoder::new(types, self, None);
         encoder.value(json, ty, 0)?;
         Ok(encoder.out)
+    }
+
+    /// As [`Self::encode`], for a call's `parameter`, with balances written as amounts of `token`.
+    /// It also gives each of those, in the smallest unit.
+    pub fn encode_argument(
+        self,
+        json: &Value,
+        parameter: &Field<PortableForm>,
+        types: &PortableRegistry,
+        token: Option<&Token>,
+    ) -> Result<(Vec<u8>, Vec<u128>), Error> {
+        let mut encoder = encode::Encoder::new(types, self, token);
+        encoder.field(json, parameter.ty.id, Some(parameter), 0)?;
+        Ok((encoder.out, encoder.amounts))
     }
 
     /// As [`decode()`], with accounts written this way.
