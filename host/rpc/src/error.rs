@@ -5,7 +5,7 @@ use jsonrpsee::types::{ErrorObject, ErrorObjectOwned};
 use mortise_api::TransactionValidityError::{Invalid, Unknown};
 use mortise_chain::ChainError;
 use mortise_pool::PoolError;
-use mortise_primitives::Hash;
+use mortise_primitives::{BlockNumber, Hash};
 use mortise_trie::ReadError;
 
 #[derive(Debug, thiserror::Error)]
@@ -20,6 +20,12 @@ pub(crate) enum Error {
     Interrupted,
     #[error("The subscriber is too slow, and was cut off")]
     TooSlow,
+    #[error("Too many bytes wait for this client: read the answers, then ask again")]
+    Unread,
+    #[error("The subscription stops: {0}")]
+    Stopped(String),
+    #[error("Client error: this node does not keep block {0}")]
+    NotKept(BlockNumber),
     #[error("Too many {what}: the limit is {limit}")]
     TooMany { what: &'static str, limit: usize },
     #[error("Cannot resolve a block range: {0}")]
@@ -50,8 +56,12 @@ impl Error {
     fn code(&self, namespace: &str) -> i32 {
         match (self, namespace) {
             (Self::Unsafe, _) => METHOD_NOT_FOUND_CODE,
-            (Self::Busy, _) => SERVER_IS_BUSY_CODE,
+            (Self::Busy | Self::Unread, _) => SERVER_IS_BUSY_CODE,
             (Self::Interrupted | Self::TooSlow, _) => INTERNAL_ERROR_CODE,
+            (Self::TooMany { .. }, "archive") => SERVER_IS_BUSY_CODE,
+            (_, "archive" | "chainHead" | "transaction" | "transactionWatch") => {
+                INTERNAL_ERROR_CODE
+            }
             (Self::BadExtrinsic, "author") => 1001,
             (_, "author") => 1002,
             (Self::TooMany { .. }, "chain") => 3001,

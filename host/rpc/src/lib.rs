@@ -1,9 +1,11 @@
-//! The JSON-RPC server: Substrate's legacy methods, over HTTP and WebSocket on one port.
+//! The JSON-RPC server: Substrate's legacy methods and the `_v1` groups of the interface
+//! specification, over HTTP and WebSocket on one port.
 //!
 //! Each namespace has a file. `limits` holds every bound on memory and work, and `docs/rpc.md`
 //! describes them for clients.
 
 mod access;
+mod connection;
 mod error;
 mod feed;
 mod json;
@@ -13,7 +15,10 @@ mod monitoring;
 mod namespaces;
 mod peering;
 mod server;
+mod sink;
 mod socket;
+mod unread;
+mod v1;
 
 use std::{net::SocketAddr, sync::Arc};
 

@@ -26,13 +26,36 @@ pub(crate) const KEYS_PER_PAGE: usize = 1000;
 /// Keys that one call without pages visits.
 pub(crate) const KEYS_VISITED: usize = 100_000;
 
+/// Bytes of answers and notifications that wait to be written to one connection.
+pub(crate) const UNREAD_PER_CONNECTION: usize = 64 << 20;
+/// Likewise for all together. Beyond it, each connection still has [`UNREAD_ALLOWANCE`].
+pub(crate) const UNREAD_IN_ALL: usize = 1 << 30;
+pub(crate) const UNREAD_ALLOWANCE: usize = 1 << 20;
+
+/// `chainHead_v1_follow` subscriptions on a connection.
+pub(crate) const FOLLOWS: usize = 4;
+/// Blocks, final or pruned, that one of those may keep pinned.
+pub(crate) const SETTLED_PINS: usize = 1024;
+/// Finalized blocks that one starts with.
+pub(crate) const FIRST_FINALIZED: usize = 16;
+/// Operations in progress in one.
+pub(crate) const OPERATIONS: usize = 64;
+/// A page of storage items ends with the one that reaches either of these.
+pub(crate) const PAGE_ITEMS: usize = 256;
+pub(crate) const PAGE_BYTES: usize = 256 << 10;
+/// `transaction_v1_broadcast` operations on a connection.
+pub(crate) const BROADCASTS: usize = 256;
+/// `archive_v1_storage` subscriptions on a connection, and likewise `archive_v1_storageDiff`.
+pub(crate) const ARCHIVE_READS: usize = 64;
+
 /// How long a client may leave its messages unread.
 pub(crate) const STALL: Duration = Duration::from_secs(15);
 /// How long a client may send nothing, not even a pong.
 pub(crate) const SILENCE: Duration = Duration::from_secs(180);
 pub(crate) const PING_INTERVAL: Duration = Duration::from_secs(30);
 
-/// The parameters of all calls in progress together, and likewise of all subscriptions.
+/// The parameters of all calls in progress together, and likewise of all subscriptions, and of
+/// all reads of the archive.
 const BACKLOG_BYTES: usize = 256 << 20;
 /// What the smallest call counts as, which makes the backlog at most 65,536 calls.
 const LEAST_BYTES: usize = 4 << 10;

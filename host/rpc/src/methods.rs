@@ -1,19 +1,22 @@
 //! Registers methods so that each one runs under the same limits and reports errors the same way.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use jsonrpsee::core::SubscriptionResult;
 use jsonrpsee::types::{Params, ParamsSequence};
-use jsonrpsee::{PendingSubscriptionSink, RpcModule, SubscriptionSink};
+use jsonrpsee::{IntoSubscriptionCloseResponse, MethodResponseFuture, ResponsePayload, RpcModule};
 use mortise_primitives::{BlockId, Hash};
-use serde::Serialize;
-use serde_json::{json, value::to_raw_value};
+use serde::{Serialize, de::DeserializeOwned};
+use serde_json::{Value, json};
 
+use crate::connection::Connection;
 use crate::error::Error;
 use crate::feed::{Blocks, Feed};
 use crate::json::Hex;
-use crate::limits::{STALL, Workers};
-use crate::{Node, namespaces};
+use crate::limits::Workers;
+use crate::sink::{Pending, accept, notify};
+use crate::{Node, namespaces, v1};
 
 const UNIQUE: &str = "each method name is registered once";
 
@@ -37,13 +40,46 @@ pub(crate) struct Names {
 }
 
 pub(crate) struct Context {
-    node: Arc<Node>,
-    calls: Workers,
+    pub(crate) node: Arc<Node>,
+    pub(crate) calls: Workers,
     /// Apart from `calls`, so that a flood of submissions does not delay notifications.
-    subscriptions: Workers,
+    pub(crate) subscriptions: Workers,
+    /// Apart from both, since old blocks and states come from the disk.
+    pub(crate) archive: Workers,
+    ids: AtomicU64,
+}
+
+/// A request to a method with named parameters.
+pub(crate) struct Call {
+    pub(crate) context: Arc<Context>,
+    pub(crate) connection: Arc<Connection>,
+    /// The size of its parameters.
+    pub(crate) bytes: usize,
+}
+
+/// What such a method gives.
+pub(crate) struct Answer(ResponsePayload<'static, Value>);
+
+impl From<Value> for Answer {
+    fn from(value: Value) -> Self {
+        Self(ResponsePayload::success(value))
+    }
+}
+
+impl Answer {
+    /// With a future that ends once the answer is queued for the client.
+    pub(crate) fn with_receipt(self) -> (Self, MethodResponseFuture) {
+        let (payload, receipt) = self.0.notify_on_completion();
+        (Self(payload), receipt)
+    }
 }
 
 impl Context {
+    /// An id for an operation, which no other has had.
+    pub(crate) fn next_id(&self) -> String {
+        self.ids.fetch_add(1, Relaxed).to_string()
+    }
+
     /// Answers one request on a blocking thread.
     pub(crate) async fn call<T: Send + 'static>(
         &self,
@@ -71,6 +107,17 @@ impl Context {
     }
 }
 
+/// Runs a subscription.
+pub(crate) trait Serve<F>:
+    Fn(Params<'static>, Pending, Arc<Context>) -> F + Clone + Send + Sync + 'static
+{
+}
+
+impl<F, S> Serve<F> for S where
+    S: Fn(Params<'static>, Pending, Arc<Context>) -> F + Clone + Send + Sync + 'static
+{
+}
+
 pub(crate) struct Methods {
     module: RpcModule<Context>,
     unsafe_methods: bool,
@@ -78,10 +125,16 @@ pub(crate) struct Methods {
 
 /// Every method, `rpc_methods` included.
 pub(crate) fn all(node: Node, unsafe_methods: bool) -> jsonrpsee::Methods {
-    let context =
-        Context { node: Arc::new(node), calls: Workers::new(), subscriptions: Workers::new() };
+    let context = Context {
+        node: Arc::new(node),
+        calls: Workers::new(),
+        subscriptions: Workers::new(),
+        archive: Workers::new(),
+        ids: AtomicU64::new(0),
+    };
     let mut methods = Methods { module: RpcModule::new(context), unsafe_methods };
     namespaces::register(&mut methods);
+    v1::register(&mut methods);
     let mut names: Vec<_> = methods.module.method_names().chain(["rpc_methods"]).collect();
     names.sort_unstable();
     let list = json!({ "methods": names });
@@ -112,22 +165,65 @@ impl Methods {
         self.safe(names, if self.unsafe_methods { answer } else { |_, _| Err(Error::Unsafe) });
     }
 
-    pub(crate) fn subscription<F: Future<Output = SubscriptionResult> + Send + 'static>(
+    /// Adds a method that takes its parameters, `P`, by name or by position.
+    pub(crate) fn named<P: DeserializeOwned, F>(
         &mut self,
-        names: Names,
-        serve: impl Fn(Params<'static>, PendingSubscriptionSink, Arc<Context>) -> F
-        + Clone
-        + Send
-        + Sync
-        + 'static,
-    ) {
+        name: &'static str,
+        answer: impl Fn(P, Call) -> F + Clone + Send + Sync + 'static,
+    ) where
+        F: Future<Output = Result<Answer, Error>> + Send,
+    {
+        let handler = move |params: Params<'static>, context, extensions| {
+            let call = Call {
+                context,
+                connection: Connection::of(&extensions),
+                bytes: params.len_bytes(),
+            };
+            let answering = params.parse().map(|params| answer(params, call));
+            async move {
+                match async { answering?.await }.await {
+                    Ok(Answer(payload)) => payload,
+                    Err(error) => ResponsePayload::error(error.into_object(name)),
+                }
+            }
+        };
+        self.module.register_async_method(name, handler).expect(UNIQUE);
+    }
+
+    pub(crate) fn subscription<F>(&mut self, names: Names, serve: impl Serve<F>)
+    where
+        F: Future<Output: IntoSubscriptionCloseResponse + Send> + Send + 'static,
+    {
         let Names { subscribe, notification, unsubscribe } = names;
-        let handler = move |params, pending, context, _| serve(params, pending, context);
-        self.module
-            .register_subscription(subscribe[0], notification, unsubscribe[0], handler)
-            .expect(UNIQUE);
+        self.subscribe([subscribe[0], notification, unsubscribe[0]], serve);
         self.alias(subscribe);
         self.alias(unsubscribe);
+    }
+
+    /// Adds a subscription of the specification, whose last method calls `stop` and answers `null`.
+    pub(crate) fn stream<P: DeserializeOwned + 'static, F>(
+        &mut self,
+        names @ [.., unsubscribe]: [&'static str; 3],
+        serve: impl Serve<F>,
+        stop: fn(&Connection, P) -> Result<(), Error>,
+    ) where
+        F: Future<Output: IntoSubscriptionCloseResponse + Send> + Send + 'static,
+    {
+        self.subscribe(names, serve);
+        self.module.remove_method(unsubscribe);
+        self.named(unsubscribe, move |params, call| {
+            std::future::ready(stop(&call.connection, params).map(|()| Value::Null.into()))
+        });
+    }
+
+    fn subscribe<F>(&mut self, names: [&'static str; 3], serve: impl Serve<F>)
+    where
+        F: Future<Output: IntoSubscriptionCloseResponse + Send> + Send + 'static,
+    {
+        let handler = move |params, sink, context, extensions| {
+            serve(params, Pending { sink, connection: Connection::of(&extensions) }, context)
+        };
+        self.module.register_subscription(names[0], names[1], names[2], handler).expect(UNIQUE);
     }
 
     /// Adds a subscription that follows `blocks`. From the parameters, `prepare` makes the function
@@ -148,7 +244,9 @@ impl Methods {
                 let notice = prepare(&mut params.sequence())?;
                 Ok((admitted, context.notice(notice, current).await?))
             };
-            let Some((sink, started)) = accept(pending, start.await).await else { return Ok(()) };
+            let Some((sink, started)) = accept(pending, start.await).await else {
+                return SubscriptionResult::Ok(());
+            };
             let (_admitted, (mut notice, mut item)) = started;
             loop {
                 if let Some(item) = &item {
@@ -167,28 +265,5 @@ impl Methods {
         for alias in &names[1..] {
             self.module.register_alias(alias, names[0]).expect(UNIQUE);
         }
-    }
-}
-
-/// Answers a request to subscribe: with an id if it `started`, and with the error if not.
-pub(crate) async fn accept<T>(
-    pending: PendingSubscriptionSink,
-    started: Result<T, Error>,
-) -> Option<(SubscriptionSink, T)> {
-    match started {
-        Ok(started) => Some((pending.accept().await.ok()?, started)),
-        Err(error) => {
-            let object = error.into_object(pending.method_name());
-            pending.reject(object).await;
-            None
-        }
-    }
-}
-
-/// Sends a notification. An error ends the subscription, with a notice if the client is listening.
-pub(crate) async fn notify(sink: &SubscriptionSink, item: &impl Serialize) -> SubscriptionResult {
-    match sink.send_timeout(to_raw_value(item)?, STALL).await {
-        Err(_) if !sink.is_closed() => Err(Error::TooSlow.into()),
-        _ => Ok(()),
     }
 }

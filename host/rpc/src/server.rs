@@ -3,6 +3,7 @@
 use std::{io, net::SocketAddr, sync::Arc, time::Duration};
 
 use http::{Request, StatusCode};
+use jsonrpsee::core::middleware::RpcServiceBuilder;
 use jsonrpsee::server::{
     BatchRequestConfig, HttpBody, HttpResponse, PingConfig, RandomStringIdProvider, ServerConfig,
     ServerHandle, StopHandle, serve_with_graceful_shutdown, stop_channel,
@@ -14,7 +15,9 @@ use tokio::{
 };
 use tower::{ServiceBuilder, ServiceExt};
 
+use crate::connection::Connection;
 use crate::socket::{Patience, Socket};
+use crate::unread::{Counted, Unread};
 use crate::{Config, Node, access, limits, methods, monitoring};
 
 /// How long calls in progress get to finish when the server stops.
@@ -61,9 +64,14 @@ pub async fn start(config: Config, node: Node) -> Result<Server, StartError> {
         .set_http_middleware(ServiceBuilder::new().layer(access::cors()))
         .to_service_builder();
     serve(config.address, "--rpc-port", move |socket, stop| {
-        let rpc = builder.clone().build(methods.clone(), stop.clone());
+        let unread = socket.unread.clone();
+        let connection = Arc::new(Connection::new(unread.clone()));
+        let counted = RpcServiceBuilder::new()
+            .layer_fn(move |service| Counted { service, unread: unread.clone() });
+        let rpc = builder.clone().set_rpc_middleware(counted).build(methods.clone(), stop.clone());
         let (peering, origins) = (peering.clone(), origins.clone());
-        let service = tower::service_fn(move |request: Request<_>| {
+        let service = tower::service_fn(move |mut request: Request<_>| {
+            request.extensions_mut().insert(connection.clone());
             // Probes come before the check of the host, since they name the node by any address.
             let early = monitoring::probe(&request, &peering).or_else(|| {
                 let reason = access::refusal(origins.as_ref()?, &request)?;
@@ -102,6 +110,7 @@ async fn listen(
     spawn: impl Fn(Socket<TcpStream>, StopHandle),
 ) {
     let slots = Arc::new(Semaphore::new(limits::SOCKETS));
+    let unread_in_all = Arc::default();
     loop {
         let accepted = tokio::select! {
             accepted = listener.accept() => accepted,
@@ -117,7 +126,8 @@ async fn listen(
         };
         let Ok(slot) = slots.clone().try_acquire_owned() else { continue };
         let patience = Patience { stall: limits::STALL, silence: limits::SILENCE };
-        spawn(Socket::new(stream, patience, slot), stop.clone());
+        let unread = Unread::new(Arc::clone(&unread_in_all));
+        spawn(Socket::new(stream, patience, slot, unread), stop.clone());
     }
 }
 

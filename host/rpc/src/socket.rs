@@ -5,6 +5,7 @@
 
 use std::io;
 use std::pin::Pin;
+use std::sync::Arc;
 use std::task::{Context, Poll, Waker, ready};
 use std::time::Duration;
 
@@ -12,8 +13,11 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::{Instant, Sleep, sleep};
 
+use crate::unread::Unread;
+
 pub(crate) struct Socket<S> {
     stream: S,
+    pub(crate) unread: Arc<Unread>,
     patience: Patience,
     silent_until: Pin<Box<Sleep>>,
     /// Set while a write waits for the client.
@@ -30,9 +34,23 @@ pub(crate) struct Patience {
 }
 
 impl<S> Socket<S> {
-    pub(crate) fn new(stream: S, patience: Patience, slot: OwnedSemaphorePermit) -> Self {
+    pub(crate) fn new(
+        stream: S,
+        patience: Patience,
+        slot: OwnedSemaphorePermit,
+        unread: Unread,
+    ) -> Self {
         let silent_until = Box::pin(sleep(patience.silence));
-        Self { stream, patience, silent_until, stalled_until: None, reader: None, _slot: slot }
+        let unread = Arc::new(unread);
+        Self {
+            stream,
+            unread,
+            patience,
+            silent_until,
+            stalled_until: None,
+            reader: None,
+            _slot: slot,
+        }
     }
 
     fn is_cut_off(&self) -> bool {
@@ -70,6 +88,7 @@ impl<S: AsyncWrite + Unpin> AsyncWrite for Socket<S> {
         let written =
             if let Poll::Ready(written) = Pin::new(&mut self.stream).poll_write(context, bytes) {
                 self.stalled_until = None;
+                self.unread.release(*written.as_ref().unwrap_or(&0));
                 written
             } else {
                 let stall = self.patience.stall;
@@ -94,8 +113,6 @@ impl<S: AsyncWrite + Unpin> AsyncWrite for Socket<S> {
 
 #[cfg(test)]
 mod tests {
-    use std::sync::Arc;
-
     use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream, duplex, split};
     use tokio::sync::Semaphore;
 
@@ -108,7 +125,10 @@ mod tests {
     fn pair(stall: Duration, silence: Duration) -> (Socket<DuplexStream>, DuplexStream) {
         let (server, client) = duplex(4);
         let slot = Arc::new(Semaphore::new(1)).try_acquire_owned().unwrap();
-        (Socket::new(server, Patience { stall, silence }, slot), client)
+        (
+            Socket::new(server, Patience { stall, silence }, slot, Unread::new(Arc::default())),
+            client,
+        )
     }
 
     #[tokio::test]

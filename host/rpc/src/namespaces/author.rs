@@ -2,14 +2,15 @@
 
 use std::{sync::Arc, time::Duration};
 
-use jsonrpsee::{PendingSubscriptionSink, core::SubscriptionResult, types::Params};
+use jsonrpsee::{core::SubscriptionResult, types::Params};
 use mortise_pool::Status;
 use mortise_primitives::Hash;
 use serde::Deserialize;
 
 use crate::json::{Hex, encoded};
 use crate::limits::{LIST_ITEMS, READ_BYTES, at_most};
-use crate::methods::{Args, Context, Methods, Names, accept, notify};
+use crate::methods::{Args, Context, Methods, Names};
+use crate::sink::{Pending, accept, notify};
 use crate::{Node, error::Error};
 
 /// The pause after `inBlock`. polkadot.js fetches the block's events before it reports that status,
@@ -58,7 +59,7 @@ fn remove(node: &Node, args: &mut Args) -> Result<Vec<Hex<Hash>>, Error> {
 
 async fn submit_and_watch(
     params: Params<'static>,
-    pending: PendingSubscriptionSink,
+    pending: Pending,
     context: Arc<Context>,
 ) -> SubscriptionResult {
     let submitted = context.call(params, |node, args| {

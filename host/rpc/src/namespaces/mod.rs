@@ -6,6 +6,8 @@ mod payment;
 mod state;
 mod system;
 
+pub(crate) use state::next_key_under;
+
 use crate::methods::Methods;
 
 pub(crate) fn register(methods: &mut Methods) {

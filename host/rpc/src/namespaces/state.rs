@@ -7,7 +7,7 @@ use codec::DecodeAll;
 use mortise_api::RuntimeVersion;
 use mortise_chain::ChainError;
 use mortise_primitives::{BlockId, Hash};
-use mortise_trie::{MAX_KEY_BYTES, Trie};
+use mortise_trie::{MAX_KEY_BYTES, ReadError, Trie};
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -125,6 +125,20 @@ fn version_json(version: &RuntimeVersion) -> Value {
     })
 }
 
+/// The first key that starts with `prefix` and sorts above `after`.
+pub(crate) fn next_key_under(
+    state: &Trie,
+    prefix: &[u8],
+    after: Option<&[u8]>,
+) -> Result<Option<Vec<u8>>, ReadError> {
+    let next = match after.filter(|after| *after >= prefix) {
+        Some(after) => state.next_key(after)?,
+        None if state.value_hash(prefix)?.is_some() => Some(prefix.to_vec()),
+        None => state.next_key(prefix)?,
+    };
+    Ok(next.filter(|key| key.starts_with(prefix)))
+}
+
 /// The first `count` keys that start with `prefix` and sort above `after`.
 fn keys_under(
     state: &Trie,
@@ -132,15 +146,11 @@ fn keys_under(
     after: Option<&[u8]>,
     count: usize,
 ) -> Result<Vec<Vec<u8>>, Error> {
-    let mut next = match after.filter(|after| *after >= prefix) {
-        Some(after) => state.next_key(after)?,
-        None if state.value_hash(prefix)?.is_some() => Some(prefix.to_vec()),
-        None => state.next_key(prefix)?,
-    };
+    let mut next = next_key_under(state, prefix, after)?;
     let (mut keys, mut tally) = (Vec::new(), Tally(0));
-    while let Some(key) = next.filter(|key| key.starts_with(prefix) && keys.len() < count) {
+    while let Some(key) = next.filter(|_| keys.len() < count) {
         tally.count(key.len())?;
-        next = state.next_key(&key)?;
+        next = next_key_under(state, prefix, Some(&key))?;
         keys.push(key);
     }
     Ok(keys)
