@@ -1,8 +1,10 @@
 // What a node that serves the public refuses.
 
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
 import { request } from 'node:http';
 import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http';
+import { connect } from 'node:net';
 import { json } from 'node:stream/consumers';
 import { test } from 'node:test';
 
@@ -10,12 +12,14 @@ import { WsProvider } from '@polkadot/api';
 
 import { finalized } from './support/chain.ts';
 import { startNode } from './support/node.ts';
+import { Socket } from './support/socket.ts';
 
 const listed = 'https://wallet.example';
 const { api, provider, port } = await startNode(
   ...['--rpc-cors', listed, '--rpc-methods', 'safe', '--state-pruning', '4'],
 );
 const call = (method: string, ...params: unknown[]) => provider.send<unknown>(method, params);
+const code = Buffer.from(':code').toString('hex');
 const getGenesis = { jsonrpc: '2.0', id: 1, method: 'chain_getBlockHash', params: [0] };
 const handshake = {
   connection: 'Upgrade',
@@ -82,13 +86,52 @@ test('a pruned or unknown state is an error, never an empty answer', async () =>
   }
 });
 
+test('the archive methods name a pruned state, and still have its block', async () => {
+  await finalized(api, 8);
+  const [socket, hash] = [await Socket.open(port), await call('chain_getBlockHash', 2)];
+  assert.notEqual(await call('archive_v1_body', hash), null);
+  await assert.rejects(call('archive_v1_call', hash, 'Core_version', '0x'), /pruned/);
+  for (const [method, params] of [
+    ['archive_v1_storage', [hash, [{ key: '0x00', type: 'value' }], null]],
+    ['archive_v1_storageDiff', [hash]],
+  ] as const) {
+    const [{ error }] = await socket.stream(method, params, /Done|Error/);
+    assert.match(error ?? '', /pruned/);
+  }
+});
+
+test('reading a pinned block whose state is pruned stops the subscription', async () => {
+  const socket = await Socket.open(port);
+  for (const [method, ...params] of [
+    ['chainHead_v1_storage', [{ key: '0x00', type: 'value' }], null],
+    ['chainHead_v1_call', 'Core_version', '0x'],
+  ] as const) {
+    const id = await socket.call('chainHead_v1_follow', [method === 'chainHead_v1_call']);
+    const [hash] = (await socket.until(() => socket.events(id)[0])).finalizedBlockHashes as string[];
+    await finalized(api, (await api.rpc.chain.getHeader(hash)).number.toNumber() + 4);
+    await socket.call(method, [id, hash, ...params]);
+    await socket.until(() => socket.events(id).some(({ event }) => event === 'stop'));
+    assert.equal(await socket.call('chainHead_v1_header', [id, hash]), null);
+    assert.deepEqual(socket.events(id).at(-1), { event: 'stop' });
+    assert.ok(socket.events(id).every(({ operationId }) => !operationId));
+  }
+});
+
+test('a request is at most 15 MiB, and an answer 40 MiB', async () => {
+  const socket = await Socket.open(port);
+  socket.ws.send(JSON.stringify({ ...getGenesis, params: ['0'.repeat(15 << 20)] }));
+  assert.equal((await socket.until(() => socket.messages[0])).error?.code, -32007);
+  const getCode = { ...getGenesis, method: 'state_getStorage', params: [code] };
+  const refused = await json(await ask({}, Array(1024).fill(getCode)));
+  assert.equal((refused as { error: { code: number } }).error.code, -32011);
+});
+
 test('too large a page, list, key or answer is refused by name', async () => {
   const tooMany = (message: RegExp) => ({ code: 4002, message });
   const times = (count: number, item: unknown) => Array<unknown>(count).fill(item);
   await assert.rejects(call('state_getKeysPaged', '0x', 1001), tooMany(/page/));
   await assert.rejects(call('state_subscribeStorage', times(10_001, '0x')), tooMany(/keys/));
   await assert.rejects(call('state_getStorage', '00'.repeat(1025)), tooMany(/in a key/));
-  const code = Buffer.from(':code').toString('hex');
   await assert.rejects(call('state_getReadProof', times(10_000, code)), tooMany(/bytes:/));
   await assert.rejects(call('chain_getBlockHash', times(10_001, 0)), { code: 3001 });
 });
@@ -116,4 +159,11 @@ test('the node holds at most 256 connections', async () => {
   opened.forEach(({ socket }) => socket.destroy());
   assert.equal(opened.at(-1)?.statusCode, 429);
   assert.ok(opened.length > 250);
+});
+
+test('past 512 open sockets, one more is closed at once', async (context) => {
+  const sockets = Array.from({ length: 513 }, () => connect(port, '127.0.0.1').resume());
+  context.after(() => sockets.forEach((socket) => socket.destroy()));
+  await Promise.any(sockets.map((socket) => once(socket, 'end')));
+  assert.equal(await call('chain_getBlockHash', 0), api.genesisHash.toHex());
 });

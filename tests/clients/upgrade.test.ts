@@ -9,7 +9,8 @@ import { test } from 'node:test';
 import { u8aToHex } from '@polkadot/util';
 
 import { alice, collect, eventNames, send } from './support/chain.ts';
-import { setting, startNode } from './support/node.ts';
+import { startNode } from './support/node.ts';
+import { setting } from './support/settings.ts';
 
 const { api, provider } = await startNode(
   ...['--runtime', setting('MORTISE_BASE_BLOB'), '--state-pruning', 'archive'],
@@ -50,5 +51,5 @@ test('sudo(system.setCode) swaps the runtime under a connected client', async ()
   const answer = await provider.send<string>('state_call', ['Core_version', '0x', before.toHex()]);
   assert.equal(api.createType('RuntimeVersion', answer).specVersion.toNumber(), 1);
 
-assert.deepEqual(complaints, []);
+  assert.deepEqual(complaints, []);
 });

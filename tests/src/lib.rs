@@ -2,6 +2,7 @@
 //!
 //! Anything unexpected panics, with what the node logged.
 
+mod clients;
 mod command;
 mod node;
 mod proxy;
@@ -10,6 +11,7 @@ mod validators;
 mod wallet;
 mod witness;
 
+pub use clients::{client, run_client_tests};
 pub use command::{Outcome, binary, mortise, repository};
 pub use node::Node;
 pub use proxy::Proxy;

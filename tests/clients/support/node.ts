@@ -1,6 +1,5 @@
 // Starts a development node on a free port, and stops it when the test file ends.
 
-import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { after } from 'node:test';
@@ -8,20 +7,20 @@ import { after } from 'node:test';
 import '@polkadot/api-augment';
 import { ApiPromise, WsProvider } from '@polkadot/api';
 
+import { setting } from './settings.ts';
+
 export interface Node {
   api: ApiPromise;
   provider: WsProvider;
   port: number;
+  /** Waits until the node next logs this. */
+  logged: (line: RegExp) => Promise<void>;
 }
 
-export function setting(name: string): string {
-  const value = process.env[name];
-  assert.ok(value, `${name} is not set; scripts/test sets it`);
-  return value;
-}
+const ISOLATION = ['--rpc-port=0', '--no-prometheus', '--listen-addr=/ip4/127.0.0.1/tcp/0', '--no-mdns'];
 
 export async function startNode(...flags: string[]): Promise<Node> {
-  const child = spawn(setting('MORTISE_BIN'), ['--dev', '--tmp', '--rpc-port', '0', ...flags], {
+  const child = spawn(setting('MORTISE_BIN'), ['--dev', '--tmp', ...ISOLATION, ...flags], {
     stdio: ['ignore', 'ignore', 'pipe'],
   });
   // The test runner ends a file that takes too long with a signal, and no hook runs then.
@@ -37,7 +36,7 @@ export async function startNode(...flags: string[]): Promise<Node> {
     });
     child.stderr.setEncoding('utf8').on('data', (text: string) => {
       log = (log + text).slice(-20_000);
-      const found = /ws:\/\/127\.0\.0\.1:(\d+)\D/.exec(log);
+      const found = /ws:\/\/[\d.]+:(\d+)\D/.exec(log);
       if (found) resolve(Number(found[1]));
     });
   });
@@ -50,5 +49,10 @@ export async function startNode(...flags: string[]): Promise<Node> {
     child.kill();
     await once(child, 'close');
   });
-  return { api, provider, port };
+  const logged = (line: RegExp) =>
+    new Promise<void>((resolve) => {
+      let since = '';
+      child.stderr.on('data', (text: string) => line.test((since += text)) && resolve());
+    });
+  return { api, provider, port, logged };
 }
