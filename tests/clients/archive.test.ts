@@ -56,10 +56,9 @@ test('storage comes an item at a time, from after the start key', async () => {
 });
 
 test('a difference is what comparing the two whole states gives', async () => {
-  const brief = account('//Brief');
-  const funded = await send(api.tx.balances.transferKeepAlive(brief.address, 10n ** 13n), alice);
-  const emptied = await send(api.tx.balances.transferAll(account('//Heir').address, false), brief);
-  const [previousHash, hash] = [funded, emptied].map(({ status }) => status.asFinalized.toHex());
+  const pay = api.tx.balances.transferKeepAlive(account('//New').address, 10n ** 13n);
+  const sent = await send(api.tx.utility.batchAll([pay, api.tx.sudo.removeKey()]), alice);
+  const [previousHash, hash] = [genesis, sent.status.asFinalized.toHex()];
   const expected = async (from: string, prefix?: string) => {
     const [before, after] = [new Map(await pairsAt(from, prefix)), new Map(await pairsAt(hash, prefix))];
     const keys = [...new Set([...before.keys(), ...after.keys()])].sort();

@@ -68,3 +68,13 @@ test('what a client has read no longer counts', async () => {
     assert.equal((await socket.call<unknown[]>('state_queryStorageAt', [keysFor(28)])).length, 1);
   }
 });
+
+test('a connection has 64 archive reads at a time', async () => {
+  const everything = Array(200).fill({ key: '0x', type: 'descendantsHashes' });
+  const socket = await unread(65, 'archive_v1_storage', [api.genesisHash.toHex(), everything]);
+  socket.ws.resume();
+  const answers = () => socket.messages.filter(({ id }) => id !== undefined);
+  await socket.until(() => answers().length === 65);
+  socket.ws.terminate();
+  assert.deepEqual(answers().flatMap(({ error }) => error?.code ?? []), [-32009]);
+});

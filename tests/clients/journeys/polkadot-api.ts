@@ -42,7 +42,8 @@ async function free(who: KeyringPair) {
 async function send(call: Transaction, signer: KeyringPair) {
   const creator = getTxCreator(signer.publicKey, 'Sr25519', (payload) => signer.sign(payload));
   const events: TxEvent[] = [];
-  await call.createSubmitAndWatch(creator).forEach((event) => void events.push(event));
+  const mortality = { mortal: true, period: 1024 };
+  await call.createSubmitAndWatch(creator, { mortality }).forEach((event) => void events.push(event));
   const [included, last] = events.slice(-2);
   assert.ok(included.type === 'inBestBlock' && last.type === 'finalized');
   return last;

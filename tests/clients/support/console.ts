@@ -2,6 +2,11 @@
 
 export const complaints: string[] = [];
 
+/** @polkadot/api lists the methods that it has no types for, as it does for a Substrate node. */
+const UNTYPED = /RPC methods not decorated: (?:(?:\w+_v1_\w+|chain_getJustification)(?:, |$))+$/;
+
 for (const level of ['warn', 'error'] as const) {
-  console[level] = (...parts: unknown[]) => complaints.push(parts.join(' '));
+  console[level] = (...parts: unknown[]) => {
+    if (!UNTYPED.test(parts.join(' '))) complaints.push(parts.join(' '));
+  };
 }

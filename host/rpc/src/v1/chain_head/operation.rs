@@ -134,3 +134,16 @@ impl Task {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_an_operation_that_waits_can_be_resumed_and_only_once() {
+        let pause = Pause::default();
+        assert!(!pause.resume());
+        pause.waiting.store(true, SeqCst);
+        assert_eq!([pause.resume(), pause.resume()], [true, false]);
+    }
+}

@@ -3,6 +3,7 @@
 use std::{collections::HashSet, env, error::Error, fs, sync::Arc};
 
 use subxt::backend::{ChainHeadBackend, LegacyBackend};
+use subxt::config::DefaultExtrinsicParamsBuilder;
 use subxt::dynamic::{self, At, Value};
 use subxt::error::{DispatchError, TransactionEventsError};
 use subxt::extrinsics::ExtrinsicEvents;
@@ -44,7 +45,8 @@ async fn connect(backend: &str) -> Fallible<Client> {
 /// Follows a call to finality, which must come after its block joined the best chain.
 async fn send(client: &Client, call: &impl Payload, signer: &Keypair) -> Fallible<Outcome> {
     let mut transactions = client.transactions().await?;
-    let mut progress = transactions.sign_and_submit_then_watch_default(call, signer).await?;
+    let params = DefaultExtrinsicParamsBuilder::new().mortal(1024).build();
+    let mut progress = transactions.sign_and_submit_then_watch(call, signer, params).await?;
     let mut best = None;
     while let Some(status) = progress.next().await {
         match status? {
