@@ -40,6 +40,8 @@ pub(super) struct Held {
     pub(super) best: BlockId,
     pending: BTreeMap<Key, Link>,
     slots: BTreeMap<Slot, usize>,
+    /// How many of the pending blocks came in although there was no room for them.
+    pub(super) surplus: u32,
 }
 
 impl Link {
@@ -59,7 +61,8 @@ impl Link {
 
 impl Held {
     pub(super) fn new(Snapshot { head, best, pending }: Snapshot) -> Self {
-        let mut held = Self { head, best, pending: BTreeMap::new(), slots: BTreeMap::new() };
+        let mut held =
+            Self { head, best, pending: BTreeMap::new(), slots: BTreeMap::new(), surplus: 0 };
         for link in pending {
             held.insert(link);
         }
@@ -90,6 +93,7 @@ impl Held {
     pub(super) fn insert(&mut self, link: Link) -> bool {
         let new = self.lacks(&link.key());
         if new {
+            self.surplus += u32::from(!self.has_room_in(link.slot));
             self.pending.insert(link.key(), link);
             *self.slots.entry(link.slot).or_default() += 1;
         }
@@ -103,6 +107,7 @@ impl Held {
         let (root, mut abandoned) = (key(head.block), BTreeSet::new());
         self.head = head;
         self.slots.clear();
+        self.surplus = 0;
         for (block, link) in std::mem::take(&mut self.pending) {
             let parent = link.parent();
             if parent != root && (parent.0 <= root.0 || abandoned.contains(&parent)) {

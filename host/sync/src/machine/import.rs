@@ -1,12 +1,16 @@
 //! Choosing what to import, one run of blocks at a time, and who answers for a failure.
+//!
+//! A validator can seal any number of blocks for its own slots, and name them all. None can be refused
+//! for good, since an honest unit may rest on it. So namers take turns, and blocks for which there is
+//! no room come ever more slowly: their number grows with the square root of a stall's length.
 
 use super::{
     Action, Job, Key, Link, Machine,
-    wanted::{Body, Pause, Plan},
+    wanted::{Body, Demand, Pause, Plan},
 };
 use crate::wire::Entry;
 use mortise_chain::Warrant;
-use std::{cmp::Reverse, sync::Arc, time::Duration};
+use std::{sync::Arc, time::Duration};
 use tokio::time::Instant;
 
 /// A run is short enough that a block which consensus names does not wait long behind it.
@@ -16,6 +20,9 @@ const UNPROVEN_RUN: usize = 8;
 /// An early block is tried again this soon at the latest, in case the clock has been put right.
 const MAX_DEFERRAL: Duration = Duration::from_secs(10);
 const NO_PLACE_PAUSE: Duration = Duration::from_millis(250);
+/// Once this many blocks without room are held, each makes the next wait [`SURPLUS_PAUSE`] longer.
+pub(super) const FREE_SURPLUS: u32 = 64;
+pub(super) const SURPLUS_PAUSE: Duration = Duration::from_millis(10);
 const SKEW_WARNING_INTERVAL: Duration = Duration::from_secs(30);
 
 /// What became of a block.
@@ -37,6 +44,8 @@ pub(crate) enum Outcome {
 pub(super) struct Imports {
     run: Vec<(Link, Body)>,
     warned_at: Option<Instant>,
+    /// When a block without room was last taken.
+    surplus_at: Option<Instant>,
 }
 
 impl Imports {
@@ -63,11 +72,14 @@ impl Machine {
             let block = &self.wanted.blocks[at];
             Some((block.link, block.body.as_ref()?, demand, *between))
         });
-        let first =
-            here.clone().filter(|(.., between)| *between == 0).min_by_key(|(_, _, demand, _)| {
-                Reverse((demand.vouch.is_some(), !demand.namers.is_empty()))
-            });
-        let Some((first, ..)) = first else { return };
+        let next_up = here.clone().filter(|(link, _, demand, between)| {
+            *between == 0 && (!self.is_surplus(link, demand) || self.takes_surplus())
+        });
+        let first = next_up
+            .map(|(link, _, demand, _)| (link, demand, self.names.first_in_line(&demand.namers)))
+            .min_by_key(|&(_, demand, namer)| (demand.vouch.is_none(), namer.is_none(), namer));
+        let Some((first, _, namer)) = first else { return };
+        namer.inspect(|(_, peer)| self.names.send_to_back(peer));
 
         let (mut parent, mut bytes, mut blocks) = (first.parent(), 0, Vec::new());
         for (link, body, demand, _) in here.skip_while(|(link, ..)| link.key() != first.key()) {
@@ -76,12 +88,27 @@ impl Machine {
                 break;
             }
             if link.parent() == parent {
+                if self.is_surplus(&link, demand) {
+                    if !self.takes_surplus() {
+                        break;
+                    }
+                    self.imports.surplus_at = Some(self.now);
+                }
                 (parent, bytes) = (link.key(), bytes + body.bytes);
                 blocks.push((body.entry.clone(), demand.vouch.clone()));
                 self.imports.run.push((link, body.clone()));
             }
         }
         self.actions.push(Action::Work(Job::Import(blocks)));
+    }
+
+    fn is_surplus(&self, link: &Link, demand: &Demand) -> bool {
+        demand.vouch.is_none() && !self.held.has_room_in(link.slot)
+    }
+
+    fn takes_surplus(&self) -> bool {
+        let pause = SURPLUS_PAUSE * self.held.surplus.saturating_sub(FREE_SURPLUS);
+        self.imports.surplus_at.is_none_or(|at| at + pause <= self.now)
     }
 
     pub(super) fn imported(&mut self, outcomes: Vec<Outcome>) {

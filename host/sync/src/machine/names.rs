@@ -4,7 +4,7 @@
 use mortise_link::Peer;
 use mortise_primitives::BlockId;
 use std::{
-    collections::{BTreeMap, VecDeque},
+    collections::{BTreeMap, BTreeSet, VecDeque},
     time::Duration,
 };
 use tokio::time::Instant;
@@ -24,6 +24,8 @@ struct Namer {
     /// With when each expires, oldest first.
     blocks: VecDeque<(BlockId, Instant)>,
     guess_at: Instant,
+    /// Its place in the queue for imports.
+    turn: u64,
 }
 
 impl Names {
@@ -31,7 +33,9 @@ impl Names {
         if self.0.len() >= MAX_PEERS && !self.0.contains_key(&peer) {
             return;
         }
-        let namer = self.0.entry(peer).or_insert(Namer { blocks: VecDeque::new(), guess_at: now });
+        let turn = self.last_turn();
+        let namer =
+            self.0.entry(peer).or_insert(Namer { blocks: VecDeque::new(), guess_at: now, turn });
         namer.blocks.retain(|(each, _)| *each != block);
         if namer.blocks.len() == NAMES_PER_PEER {
             namer.blocks.pop_front();
@@ -48,6 +52,20 @@ impl Names {
             namer.blocks.retain(|&(block, expires)| now < expires && is_missing(block));
             !namer.blocks.is_empty()
         });
+    }
+
+    /// The place of whichever of these has waited longest for an import, and that peer.
+    pub(super) fn first_in_line(&self, namers: &BTreeSet<Peer>) -> Option<(u64, Peer)> {
+        namers.iter().filter_map(|peer| Some((self.0.get(peer)?.turn, *peer))).min()
+    }
+
+    pub(super) fn send_to_back(&mut self, peer: &Peer) {
+        let turn = self.last_turn();
+        self.0.entry(*peer).and_modify(|namer| namer.turn = turn);
+    }
+
+    fn last_turn(&self) -> u64 {
+        self.0.values().map(|namer| namer.turn + 1).max().unwrap_or(0)
     }
 
     /// Uses up `peer`'s turn to have a block sought from those who never claimed to have it.

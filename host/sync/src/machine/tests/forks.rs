@@ -3,6 +3,7 @@ use crate::{
     machine::{
         download::{URGENT_PER_PEER, patience},
         held::BLOCKS_PER_SLOT,
+        import::{FREE_SURPLUS, SURPLUS_PAUSE},
         names::{GUESS_INTERVAL, NAME_LIFETIME, NAMES_PER_PEER},
         responses::MISS_PAUSE,
         wanted::PARKED_BYTES,
@@ -117,6 +118,45 @@ fn a_full_slot_still_takes_the_ancestor_of_a_named_block() {
     rig.input(Input::Named(B, child.id()));
     rig.serve_all(&[B], &[]);
     assert!(rig.has(&blocks[3]) && rig.has(&child) && !rig.has(&blocks[2]));
+}
+
+/// A names a block of the first slot, and serves it.
+fn name_sibling(rig: &mut Rig, fork: u8) {
+    let sibling = rig.grow(&genesis(), 1, fork).remove(0);
+    rig.input(Input::Named(A, sibling.id()));
+    rig.serve_all(&[A], &[]);
+}
+
+#[test]
+fn a_peer_that_names_block_after_block_takes_turns_with_the_others() {
+    let mut rig = Rig::new();
+    let chain = rig.chain(2);
+    rig.store(&chain[1..2]);
+    rig.slow_import = Some(None);
+    (1..=20).for_each(|fork| name_sibling(&mut rig, fork));
+    rig.input(Input::Named(B, chain[2].id()));
+    rig.serve_all(&[B], &[]);
+    rig.finish_import();
+    assert_eq!(rig.imported.len(), 21);
+    assert!(rig.imported[..3].contains(&(chain[2].hash(), false)));
+}
+
+#[test]
+fn named_blocks_of_a_full_slot_come_ever_more_slowly_until_finality_moves() {
+    let mut rig = Rig::new();
+    let at_once = BLOCKS_PER_SLOT + FREE_SURPLUS as usize + 1;
+    (0..at_once + 30).for_each(|fork| name_sibling(&mut rig, fork as u8));
+    assert_eq!(rig.imported.len(), at_once);
+    // Twenty would need the pause 210 times.
+    rig.wait(200 * SURPLUS_PAUSE);
+    assert!((at_once + 10..at_once + 20).contains(&rig.imported.len()), "{}", rig.imported.len());
+
+    let kept = rig.headers[&rig.imported[0].0].clone();
+    let children: Vec<_> = (0..8).flat_map(|fork| rig.grow(&kept, 1, fork)).collect();
+    rig.input(Input::Finalized(rig.head(&kept)));
+    children.iter().for_each(|child| rig.input(Input::Named(B, child.id())));
+    rig.serve_all(&[A, B, C], &[]);
+    assert!(children.iter().all(|child| rig.has(child)));
 }
 
 #[test]
