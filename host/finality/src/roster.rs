@@ -29,6 +29,8 @@ pub(crate) struct Roster {
 
 struct Record {
     budget: Budget,
+    /// Apart, so that a validator which is made to ask for much can still vote.
+    answers: Budget,
     last: Option<Heard>,
 }
 
@@ -72,7 +74,8 @@ impl Roster {
         }
         let mut old = std::mem::take(&mut self.validators);
         for key in &keys {
-            let record = old.remove(key).unwrap_or(Record { budget: Budget::new(now), last: None });
+            let (budget, answers) = (Budget::new(now), Budget::new(now));
+            let record = old.remove(key).unwrap_or(Record { budget, answers, last: None });
             self.validators.insert(*key, record);
         }
         Some(keys)
@@ -85,6 +88,16 @@ impl Roster {
     /// Whether the sender is a validator that can afford a message of this size.
     pub(crate) fn charge(&mut self, now: Instant, sender: &ValidatorKey, bytes: usize) -> bool {
         self.validators.get_mut(sender).is_some_and(|record| record.budget.spend(now, bytes))
+    }
+
+    /// Whether it can afford to be answered with this much.
+    pub(crate) fn charge_answer(
+        &mut self,
+        now: Instant,
+        asker: &ValidatorKey,
+        bytes: usize,
+    ) -> bool {
+        self.validators.get_mut(asker).is_some_and(|record| record.answers.spend(now, bytes))
     }
 
     pub(crate) fn hear(&mut self, at: Instant, sender: &ValidatorKey, peer: Peer, session: u64) {
@@ -220,7 +233,9 @@ mod tests {
         assert_eq!(roster.observe(now, &view(0, 0)).map(|keys| keys.len()), Some(4));
         assert!(!roster.charge(now, &[4; 32], 1));
         assert_eq!(roster.observe(now, &view(0, 1)).map(|keys| keys.len()), Some(5));
-        assert!(roster.charge(now, &[4; 32], 1));
+        let answered = (0..10).filter(|_| roster.charge_answer(now, &[4; 32], 4 << 20)).count();
+        assert_eq!(answered, 3);
+        assert!(roster.charge(now, &[4; 32], 4 << 20), "its requests have cost it its vote");
         assert_eq!(roster.observe(now, &view(0, 2)), None);
     }
 

@@ -144,7 +144,7 @@ impl Service {
             Err(offence) => return self.link.report(peer, offence),
         };
         if message.answer_bytes > 0
-            && !self.roster.charge(Instant::now(), &sender, message.answer_bytes)
+            && !self.roster.charge_answer(Instant::now(), &sender, message.answer_bytes)
         {
             return;
         }

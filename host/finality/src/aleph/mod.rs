@@ -4,6 +4,7 @@
 //! keeps a session far below that.
 
 mod alerts;
+mod horizon;
 mod keychain;
 mod mirror;
 mod network;

@@ -3,6 +3,7 @@
 use super::{
     NetworkData,
     alerts::{Alerter, Step},
+    horizon::Horizon,
     keychain::Keychain,
     mirror::{Alerts, Coord, Data, Newest, Units},
     parents::{NextUnit, SavedUnits},
@@ -10,7 +11,10 @@ use super::{
     saver::{self, Frames},
     screen::Screened,
 };
-use crate::wire::{self, Message};
+use crate::{
+    limits::Budget,
+    wire::{self, Message},
+};
 use aleph_bft::{Keychain as _, NodeIndex, Recipient};
 use codec::{Decode, Encode};
 use futures::channel::oneshot;
@@ -23,6 +27,8 @@ use tokio::{
 };
 
 const ALERT_TICK: Duration = Duration::from_millis(500);
+/// What a request for parents is charged to our own budget, which allows 1,000 a second.
+const PARENTS_REQUEST_BYTES: usize = 1 << 10;
 
 pub(super) struct Network {
     keychain: Keychain,
@@ -42,6 +48,10 @@ pub(super) struct Network {
 struct Parts {
     roll_call: RollCall,
     read_ahead: ReadAhead,
+    horizon: Horizon,
+    /// The library never stops asking about a unit with false parents, and our peers must not come to
+    /// drop our votes along with those requests.
+    parents_requests: Budget,
     alerter: Alerter,
     saved: SavedUnits,
     /// Our own answers to the library's requests.
@@ -62,6 +72,8 @@ impl Network {
         let parts = Mutex::new(Parts {
             roll_call: RollCall::default(),
             read_ahead: ReadAhead::new(keychain.session.validators.len()),
+            horizon: Horizon::new(keychain.clone()),
+            parents_requests: Budget::new(Instant::now()),
             alerter: Alerter::new(keychain.clone(), records),
             saved: SavedUnits::new(records),
             answers: VecDeque::new(),
@@ -105,6 +117,9 @@ impl Network {
                 if let Some(parents) = parents {
                     return parts.answers.push_back(Units::Parents { unit, parents });
                 }
+                if !parts.parents_requests.spend(Instant::now(), PARENTS_REQUEST_BYTES) {
+                    return;
+                }
             }
             (&Units::NewestRequest { salt, .. }, Recipient::Node(index)) => {
                 parts.roll_call.asked(index.0, salt, session.quorum());
@@ -130,6 +145,11 @@ impl Network {
         let parts = self.parts.get_mut();
         let message = match message {
             Data::Units(message) => message,
+            Data::Alerts(Alerts::Alert(alert, _))
+                if !parts.horizon.admits_alert(&alert, &self.next.lock().tops) =>
+            {
+                return None;
+            }
             Data::Alerts(message) => {
                 parts.alerter.receive(sender, message);
                 return None;
@@ -141,7 +161,8 @@ impl Network {
             _ => {}
         }
         message.units().iter().for_each(|unit| parts.alerter.received_unit(sender, unit));
-        Some(Data::Units(message))
+        let is_near = parts.horizon.admits(&message, &self.next.lock().tops);
+        is_near.then_some(Data::Units(message))
     }
 
     /// Does one thing, and gives a message if that brought one. Dropping the future loses nothing.

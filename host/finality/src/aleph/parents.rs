@@ -27,6 +27,8 @@ pub(super) struct NextUnit {
     /// The first version of each to join the graph, and how many units had joined before.
     candidates: BTreeMap<Coord, (u64, Unit)>,
     joined: u64,
+    /// Each creator's highest round in the graph.
+    pub(super) tops: Vec<u16>,
 }
 
 impl NextUnit {
@@ -38,6 +40,7 @@ impl NextUnit {
             proposal: None,
             candidates: BTreeMap::new(),
             joined: 0,
+            tops: vec![0; session.validators.len()],
         }
     }
 
@@ -47,6 +50,9 @@ impl NextUnit {
 
     /// Takes each unit of the graph, in the order that it joins.
     pub(super) fn joined(&mut self, unit: Unit) {
+        if let Some(top) = self.tops.get_mut(unit.coord.creator as usize) {
+            *top = unit.coord.round.max(*top);
+        }
         if unit.coord == self.coord {
             let passed = |coord: &Coord, _: &mut _| {
                 Some(coord.round) < unit.parents.get(coord.creator as usize).copied().flatten()

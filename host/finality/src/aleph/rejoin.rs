@@ -66,8 +66,12 @@ struct Window {
 
 impl ReadAhead {
     pub(super) fn new(size: usize) -> Self {
-        let rounds = (READ_AHEAD_UNITS / size).max(16) as u16;
-        Self { creators: vec![Window::default(); size], rounds, top: 0 }
+        Self { creators: vec![Window::default(); size], rounds: Self::rounds(size), top: 0 }
+    }
+
+    /// The length of a window, for this many validators.
+    pub(super) fn rounds(size: usize) -> u16 {
+        (READ_AHEAD_UNITS / size).max(16) as u16
     }
 
     pub(super) fn saw(&mut self, unit: Coord) {

@@ -64,6 +64,8 @@ impl Screen {
         let (mut proposals, mut answer_bytes) = (data.included_data(), 0);
         match &message {
             Data::Units(Units::ParentsRequest { .. }) => answer_bytes = self.size() << 10,
+            // The library walks all of the sender's units to answer. An honest one asks every 200 ms.
+            Data::Units(Units::NewestRequest { .. }) => answer_bytes = 128 << 10,
             // Far below the largest alert, but a validator that lacks one asks many times.
             Data::Alerts(Alerts::Request { .. }) => answer_bytes = 256 << 10,
             Data::Alerts(Alerts::Alert(alert, _)) => {
