@@ -81,7 +81,6 @@ impl Node {
         let node = Arc::new(Overview {
             name: name.clone(),
             chain_id: spec.id,
-            chain_type: spec.chain_type,
             started_millis,
             starting_block: chain.best().number,
             chain: chain.clone(),

@@ -1,6 +1,5 @@
 //! A view across a node's services, for the log, the metrics and RPC.
 
-use crate::ChainType;
 use mortise_chain::Chain;
 use mortise_network::Network;
 use mortise_pool::Pool;
@@ -13,7 +12,6 @@ use std::sync::{Arc, OnceLock, atomic::AtomicU64};
 pub(crate) struct Overview {
     pub(crate) name: String,
     pub(crate) chain_id: String,
-    pub(crate) chain_type: ChainType,
     pub(crate) started_millis: u64,
     pub(crate) starting_block: BlockNumber,
     pub(crate) chain: Arc<Chain>,
@@ -49,8 +47,7 @@ impl Overview {
             addresses: self.network.addresses().iter().map(ToString::to_string).collect(),
             is_validator: self.signer.is_some(),
             peers: self.network.peers().into_iter().map(summary).collect(),
-            should_have_peers: self.chain_type != ChainType::Development
-                && !self.is_sole_validator(),
+            should_have_peers: !self.is_sole_validator(),
             is_syncing: sync.syncing,
             starting_block: self.starting_block,
             highest_block: sync.target,
