@@ -8,7 +8,7 @@ use mortise_tests::run_client_tests;
 
 #[test]
 fn the_legacy_methods_answer_in_substrates_forms() {
-    run_client_tests(&["rpc.test.ts"]);
+    run_client_tests(&["rpc.test.ts", "statuses.test.ts"]);
 }
 
 #[test]
