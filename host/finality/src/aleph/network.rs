@@ -7,7 +7,7 @@ use super::{
     keychain::Keychain,
     mirror::{Alerts, Coord, Data, Newest, Units},
     parents::{NextUnit, SavedUnits},
-    rejoin::{ReadAhead, RollCall},
+    rejoin::{Probes, ReadAhead, RollCall},
     saver::{self, Frames},
     screen::Screened,
 };
@@ -48,6 +48,7 @@ pub(super) struct Network {
 struct Parts {
     roll_call: RollCall,
     read_ahead: ReadAhead,
+    probes: Probes,
     horizon: Horizon,
     /// The library never stops asking about a unit with false parents, and our peers must not come to
     /// drop our votes along with those requests.
@@ -72,6 +73,7 @@ impl Network {
         let parts = Mutex::new(Parts {
             roll_call: RollCall::default(),
             read_ahead: ReadAhead::new(keychain.session.validators.len()),
+            probes: Probes::default(),
             horizon: Horizon::new(keychain.clone()),
             parents_requests: Budget::new(Instant::now()),
             alerter: Alerter::new(keychain.clone(), records),
@@ -155,13 +157,21 @@ impl Network {
                 return None;
             }
         };
+        let mut probe = None;
         match &message {
-            Units::Unit(unit) => parts.read_ahead.saw(unit.coord),
+            Units::Unit(unit) => {
+                parts.read_ahead.saw(unit.coord);
+                probe = parts.probes.after(Instant::now(), sender, unit, &self.next.lock().tops);
+            }
             Units::Newest(answer, _) => parts.roll_call.answered(sender, answer.salt),
             _ => {}
         }
         message.units().iter().for_each(|unit| parts.alerter.received_unit(sender, unit));
         let is_near = parts.horizon.admits(&message, &self.next.lock().tops);
+        if let Some(coord) = probe {
+            let request = Units::CoordRequest { requester: self.keychain.seat as u64, coord };
+            self.post(&Data::Units(request), &Recipient::Node(NodeIndex(sender)));
+        }
         is_near.then_some(Data::Units(message))
     }
 

@@ -1,11 +1,13 @@
 //! Help for a validator that starts or comes back, where the library alone would take long. None of it
 //! changes what is ordered. Each part holds one record for each validator.
 
-use super::mirror::Coord;
+use super::mirror::{Coord, Unit};
 use std::{
     collections::{BTreeMap, BTreeSet},
     ops::Range,
+    time::Duration,
 };
+use tokio::time::Instant;
 
 /// How many more times a validator is asked, once a quorum has answered, before we go on without it.
 const LAST_CALLS: u8 = 2;
@@ -13,6 +15,7 @@ const LAST_CALLS: u8 = 2;
 const LIBRARY_STRIDE: u16 = 5;
 /// How many units, of all creators together, are asked for ahead of the library.
 const READ_AHEAD_UNITS: usize = 256;
+const PROBE_INTERVAL: Duration = Duration::from_millis(500);
 
 /// Before its first unit, the library asks everybody for the newest unit of ours that they hold, and
 /// stops if the backup lacks it. It goes on with a quorum of answers, but only after a fixed 5 s, which
@@ -94,5 +97,33 @@ impl ReadAhead {
             window.opener = round;
         }
         window.rounds.clone()
+    }
+}
+
+/// For a parent far above its creator's units, the library asks for a nearer unit instead, but not if
+/// it holds one that cannot join the graph. A creator that plants such units would go unnoticed, and
+/// cut us off from whoever built on its real ones. So we ask that validator for the next one ourselves.
+#[derive(Default)]
+pub(super) struct Probes {
+    /// When each validator may be asked again, and about which creator first.
+    next: BTreeMap<usize, (Instant, u64)>,
+}
+
+impl Probes {
+    /// What to ask of the sender of `unit`, given each creator's highest round in the graph.
+    pub(super) fn after(
+        &mut self,
+        now: Instant,
+        sender: usize,
+        unit: &Unit,
+        tops: &[u16],
+    ) -> Option<Coord> {
+        let (due, first) = self.next.get(&sender).copied().unwrap_or((now, 0));
+        let far = unit.parents.iter().zip(tops).zip(0..).filter(|((parent, top), _)| {
+            due <= now && **parent > Some(top.saturating_add(2 * LIBRARY_STRIDE))
+        });
+        let ((_, top), creator) = far.min_by_key(|&(_, creator)| (creator < first, creator))?;
+        self.next.insert(sender, (now + PROBE_INTERVAL, creator + 1));
+        Some(Coord { round: top + 1, creator })
     }
 }

@@ -3,7 +3,7 @@ use super::{
     alerts::PART_ROUNDS,
     mirror::{Alert, Alerts, Coord, Data, Multicast, Newest, Unit, Units},
     parents::{NextUnit, SavedUnits},
-    rejoin::{ReadAhead, RollCall},
+    rejoin::{Probes, ReadAhead, RollCall},
     saver::{self, Saver},
     screen::Screen,
     tasks,
@@ -337,4 +337,16 @@ async fn a_panic_in_one_of_the_librarys_tasks_surfaces_and_stops_the_others() {
     };
     assert!(matches!(tasks.run(main).await, Err(Error::Panic(_))));
     drop(held.lock().await);
+}
+
+#[test]
+fn whoever_builds_on_far_units_is_asked_in_turn_for_the_next_of_each_creator() {
+    let (mut probes, start) = (Probes::default(), tokio::time::Instant::now());
+    let mut probe = |millis, sender| {
+        let now = start + std::time::Duration::from_millis(millis);
+        let asked = probes.after(now, sender, &unit_at(51), &[50, 39, 40, 7]);
+        asked.map(|Coord { round, creator }| (creator, round))
+    };
+    assert_eq!([probe(0, 1), probe(499, 1), probe(499, 2)], [Some((1, 40)), None, Some((1, 40))]);
+    assert_eq!([probe(500, 1), probe(1_000, 1)], [Some((3, 8)), Some((1, 40))]);
 }

@@ -112,9 +112,12 @@ impl Alerter {
     /// Asks again for the signatures that our alerts lack.
     pub(super) fn tick(&mut self) {
         self.reminded.clear();
+        // Lowest rounds first, since a validator that is behind takes no others.
+        let mut ours: Vec<_> = self.gathering.keys().copied().collect();
+        ours.sort_by_key(|hash| place(&self.alerts[hash].0).2);
         for peer in 0..self.keychain.session.validators.len() {
-            let unsigned = self.gathering.iter().filter(|(_, signed)| signed[peer].is_none());
-            let unsigned: Vec<_> = unsigned.map(|(&hash, _)| hash).take(PROMPTS).collect();
+            let unsigned = ours.iter().filter(|hash| self.gathering[*hash][peer].is_none());
+            let unsigned: Vec<_> = unsigned.copied().take(PROMPTS).collect();
             unsigned.into_iter().for_each(|hash| self.remind(peer, hash));
         }
     }

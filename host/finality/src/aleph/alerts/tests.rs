@@ -107,6 +107,18 @@ fn a_long_alert_is_confirmed_in_parts() {
 }
 
 #[test]
+fn a_validator_that_missed_a_long_alert_is_asked_to_sign_it_from_the_lowest_rounds_up() {
+    let units: Vec<_> = (0..20).map(|part| unit(part * PART_ROUNDS + 1, 0)).collect();
+    let mut trio = Trio::new();
+    trio.alerters[0].raise(alert(0, &units));
+    trio.settle(&[2]);
+    for signed in (PROMPTS..=units.len()).step_by(PROMPTS) {
+        trio.tick();
+        assert_eq!(trio.released[2], units[..signed]);
+    }
+}
+
+#[test]
 fn after_a_restart_the_first_alert_is_confirmed_and_the_librarys_second_is_dropped() {
     let mut trio = Trio::new();
     trio.alerters[0].raise(alert(0, &[unit(1, 0), unit(2, 0)]));
