@@ -2,13 +2,13 @@
 
 use std::{io, path::PathBuf, sync::Arc};
 
-use mortise_api::TransactionValidityError;
+use mortise_api::{InvalidTransaction, TransactionValidityError};
 use mortise_chain::ChainError;
 use mortise_primitives::Hash;
 
 use crate::Status;
 
-/// Why a transaction did not enter the pool. Only the last two are this node's fault.
+/// Why a transaction did not enter the pool. Only the last three are this node's fault.
 #[derive(Debug, thiserror::Error)]
 pub enum PoolError {
     /// The runtime refused it.
@@ -53,6 +53,9 @@ pub enum PoolError {
     /// The chain could not be read.
     #[error(transparent)]
     Chain(#[from] ChainError),
+    /// It could not have been kept across a restart.
+    #[error(transparent)]
+    Journal(#[from] JournalError),
 }
 
 /// The file of local transactions cannot be used.
@@ -74,7 +77,14 @@ pub enum JournalError {
 impl PoolError {
     /// Whether the error says nothing about the transaction.
     pub(crate) fn is_ours(&self) -> bool {
-        matches!(self, Self::UnknownBlock(_) | Self::Chain(_))
+        matches!(self, Self::UnknownBlock(_) | Self::Chain(_) | Self::Journal(_))
+    }
+
+    /// Whether a transaction that is in a block would be refused so.
+    pub(crate) fn may_be_for_inclusion(&self) -> bool {
+        let stale: TransactionValidityError = InvalidTransaction::Stale.into();
+        matches!(self, Self::AlreadyImported(_))
+            || matches!(self, Self::Invalid(why) if *why == stale)
     }
 
     /// What the error means to the watcher of a transaction that had been accepted before.

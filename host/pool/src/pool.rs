@@ -68,7 +68,7 @@ impl Pool {
 
     /// Validates a client's transaction and adds it. The first status is `Ready` or `Future`.
     ///
-    /// One that the pool already holds is watched from where it stands, unless it has a watcher or
+    /// One that the pool or an unfinalized best block holds is watched from where it stands, unless it has a watcher or
     /// came by [`Pool::submit`].
     pub fn submit_and_watch(&self, transaction: Extrinsic) -> Result<Watcher, PoolError> {
         let (_, watcher) = self.admit(transaction, Origin::WatchingClient)?;
@@ -135,6 +135,15 @@ impl Pool {
         removed
     }
 
+    /// Waits until the pool has followed the best chain, and has judged what a reorganization gave back.
+    pub fn catch_up(&self) -> Result<(), PoolError> {
+        self.best_view()?;
+        while self.state.lock().tracker.has_returning() {
+            self.revalidate()?;
+        }
+        Ok(())
+    }
+
     /// Whether a ready transaction provides `tag`, or did until a block above `number` took it.
     pub fn provides_after(&self, number: BlockNumber, tag: &[u8]) -> bool {
         self.state.lock().tracker.provides_after(number, tag)
@@ -174,7 +183,9 @@ impl Pool {
             state.tracker.restore(kept);
         });
         // What a failure leaves is still due, and `run` reports it.
-        while self.state.lock().tracker.has_returning() && self.revalidate().is_ok() {}
+        if self.state.lock().tracker.has_returning() {
+            let _ = self.catch_up();
+        }
     }
 
     fn admit(
@@ -186,8 +197,19 @@ impl Pool {
         if bytes > limit {
             return Err(PoolError::TooLarge { bytes, limit });
         }
+        if let Some(journal) = self.journal.as_ref().filter(|_| origin != Origin::Peer) {
+            journal.check()?;
+        }
         let candidate = Candidate::new(extrinsic, TransactionSource::External);
-        let watcher = self.validate_and_add(&candidate, origin)?;
+        let watcher = match self.validate_and_add(&candidate, origin) {
+            // A client that is told this of a transaction in a block may pay again.
+            Err(error) if origin == Origin::WatchingClient && error.may_be_for_inclusion() => self
+                .update(|state| match state.tracker.adopt(&candidate) {
+                    true => state.submit_again(&candidate, origin).map(Some),
+                    false => Err(error),
+                }),
+            outcome => outcome,
+        }?;
         if origin != Origin::Peer {
             self.write_journal();
         }

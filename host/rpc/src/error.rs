@@ -88,9 +88,10 @@ fn refusal_object(refusal: PoolError) -> ErrorObjectOwned {
         }
         PoolError::Full | PoolError::AccountFull(_) => (1016, "Immediately Dropped".into()),
         PoolError::NoTags => (1019, "No tags provided".into()),
-        PoolError::Runtime(_) | PoolError::UnknownBlock(_) | PoolError::Chain(_) => {
-            (1002, format!("Verification Error: {refusal}"))
-        }
+        PoolError::Runtime(_)
+        | PoolError::UnknownBlock(_)
+        | PoolError::Chain(_)
+        | PoolError::Journal(_) => (1002, format!("Verification Error: {refusal}")),
     };
     ErrorObject::owned(code, message, Some(refusal.to_string()))
 }

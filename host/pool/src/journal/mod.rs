@@ -75,6 +75,12 @@ impl Journal {
         }
     }
 
+    /// Fails once a write has.
+    pub(crate) fn check(&self) -> Result<(), JournalError> {
+        let failure = self.tail.lock().failure.clone();
+        failure.map_or(Ok(()), |cause| Err(JournalError::Io { path: self.path.clone(), cause }))
+    }
+
     /// Syncs the file, and rewrites it from `all` if it has outgrown `needed_bytes`. Calls must not
     /// overlap.
     pub(crate) fn tidy(
@@ -85,10 +91,8 @@ impl Journal {
         if self.tail.lock().bytes > 2 * needed_bytes + SLACK_BYTES {
             self.rewrite(all).map_err(failed(&self.path))?;
         }
+        self.check()?;
         let mut tail = self.tail.lock();
-        if let Some(cause) = tail.failure.clone() {
-            return Err(JournalError::Io { path: self.path.clone(), cause });
-        }
         let unsynced = std::mem::take(&mut tail.unsynced).then(|| tail.file.clone());
         drop(tail);
         unsynced.map_or(Ok(()), |file| file.sync_data()).map_err(failed(&self.path))

@@ -15,6 +15,10 @@ use crate::{PoolError, ledger::Ledger};
 
 pub(super) const GENESIS: BlockId = BlockId { hash: Hash([0; 32]), number: 0 };
 
+/// This account can pay only once [`FUNDER`] has a transaction in the chain.
+pub(super) const FUNDED: u32 = u32::MAX - 1;
+pub(super) const FUNDER: u32 = u32::MAX - 2;
+
 /// Valid only under spec version 1.
 pub(super) fn tx(account: u32, nonce: u32, priority: u64) -> Extrinsic {
     Extrinsic((account, nonce, priority).encode())
@@ -145,6 +149,9 @@ impl Ledger for Scripted {
         let next = state.nonces.get(&account).copied().unwrap_or(0);
         if state.upgraded {
             return Err(PoolError::Invalid(InvalidTransaction::BadProof.into()));
+        }
+        if account == FUNDED && !state.nonces.contains_key(&FUNDER) {
+            return Err(PoolError::Invalid(InvalidTransaction::Payment.into()));
         }
         if nonce < next {
             return Err(PoolError::Invalid(InvalidTransaction::Stale.into()));

@@ -2,6 +2,7 @@
 
 mod ledger;
 mod random;
+mod reorganizations;
 mod restarts;
 mod statuses;
 mod watchers;

@@ -4,7 +4,9 @@
 //! tracker brings such a verdict up to date from the last [`RECENT_BLOCKS`] blocks. Whatever it
 //! cannot be sure of is *doubted*: it stays where it is, and is validated again at once.
 
-use mortise_api::{InvalidTransaction, TransactionSource, ValidTransaction};
+use mortise_api::{
+    InvalidTransaction, TransactionSource, TransactionValidityError::Invalid, ValidTransaction,
+};
 use mortise_primitives::Hash;
 
 use super::{Candidate, RECENT_BLOCKS, StrangerTags, Tracker, View};
@@ -15,6 +17,9 @@ use crate::{PoolError, Status};
 pub(crate) const ROUTINE_CHECKS: usize = 64;
 /// ...and only this many blocks after their last check.
 pub(crate) const ROUTINE_REST: u64 = 8;
+/// For this many blocks a returning transaction that cannot pay is tried again, since the one that
+/// funded its sender may be returning too.
+pub(crate) const FUNDING_BLOCKS: u64 = 32;
 
 /// Extrinsics of the block at `view` that the queue lacked, and whose tags are not known.
 pub(crate) struct Unread {
@@ -29,8 +34,31 @@ impl Tracker {
         self.unread.clear();
     }
 
+    /// Whether a returning transaction can have its verdict now.
     pub(crate) fn has_returning(&self) -> bool {
-        !self.returning.is_empty()
+        self.returning.len() > self.resting.len()
+    }
+
+    pub(super) fn wake_the_unfunded(&mut self) {
+        self.resting.clear();
+        self.resting_order.drain(..).rev().for_each(|hash| self.returning_order.push_front(hash));
+    }
+
+    /// Whether it was returning.
+    pub(super) fn stop_awaiting(&mut self, hash: &Hash) -> bool {
+        self.unfunded.remove(hash);
+        self.resting.remove(hash);
+        self.returning.remove(hash).is_some()
+    }
+
+    /// Puts a returning transaction off until the next block, unless it has had its time.
+    fn await_funds(&mut self, hash: Hash) -> bool {
+        let waits = self.returning.contains_key(&hash)
+            && self.age < *self.unfunded.entry(hash).or_insert(self.age + FUNDING_BLOCKS);
+        if waits && self.resting.insert(hash) {
+            self.resting_order.push(hash);
+        }
+        waits
     }
 
     pub(crate) fn has_checks_due(&self) -> bool {
@@ -74,8 +102,9 @@ impl Tracker {
 
     /// Up to `most` transactions to validate: the returning, then the doubted, then routine ones.
     pub(crate) fn checks_due(&mut self, most: usize) -> Vec<Candidate> {
-        while self.returning_order.pop_front_if(|it| !self.returning.contains_key(it)).is_some() {}
-        let returning = self.returning_order.iter().filter_map(|hash| self.returning.get(hash));
+        let awake = |hash: &Hash| self.returning.get(hash).filter(|_| !self.resting.contains(hash));
+        while self.returning_order.pop_front_if(|hash| awake(hash).is_none()).is_some() {}
+        let returning = self.returning_order.iter().filter_map(awake);
         let mut due: Vec<Candidate> = returning.take(most).cloned().collect();
         for held in self.queue.least_recently_checked().take(most - due.len()) {
             if !self.is_due(held) {
@@ -100,8 +129,13 @@ impl Tracker {
             return;
         }
         let hash = candidate.hash;
+        let cannot_pay =
+            matches!(verdict, Err(PoolError::Invalid(Invalid(InvalidTransaction::Payment))));
+        if cannot_pay && self.await_funds(hash) {
+            return;
+        }
         let verdict = verdict.and_then(|valid| self.bring_up_to_date(view, candidate, valid));
-        if self.returning.remove(&hash).is_some() {
+        if self.stop_awaiting(&hash) {
             if let Err(error) = verdict.and_then(|fresh| self.queue.insert(fresh)) {
                 self.queue.statuses.push((hash, error.status()));
             }

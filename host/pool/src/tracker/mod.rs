@@ -1,7 +1,7 @@
 //! Keeps the queue in step with the best chain.
 //!
 //! Besides the queue it holds the transactions that left it for the last [`UNFINALIZED_BLOCKS`]
-//! unfinalized blocks, at most a ready lane's count of retracted ones, the hashes and tags of the
+//! unfinalized blocks and the hashes of their other extrinsics, at most a ready lane's count of retracted ones, the hashes and tags of the
 //! last [`RECENT_BLOCKS`] blocks, and the hashes that it gave up on in the last [`SHUN_BLOCKS`].
 
 mod checks;
@@ -16,7 +16,7 @@ use crate::queue::{Queue, Tag};
 use crate::{Limits, PoolError, Status, watch::PATIENCE};
 use checks::Unread;
 #[cfg(test)]
-pub(crate) use checks::{ROUTINE_CHECKS, ROUTINE_REST};
+pub(crate) use checks::{FUNDING_BLOCKS, ROUTINE_CHECKS, ROUTINE_REST};
 
 const UNFINALIZED_BLOCKS: usize = PATIENCE as usize;
 /// Blocks after which a transaction that no author has taken is dropped: an hour, at 250 ms slots.
@@ -55,6 +55,8 @@ struct Unfinalized {
     id: BlockId,
     /// What it took from the pool. A retracted block may be deleted before it can be read again.
     ours: Vec<Candidate>,
+    /// The index of each of its other extrinsics.
+    others: HashMap<Hash, u32>,
 }
 
 struct Recent {
@@ -81,6 +83,11 @@ pub(crate) struct Tracker {
     returning: HashMap<Hash, Candidate>,
     returning_order: VecDeque<Hash>,
     returning_limit: usize,
+    /// Those of `returning` that could not pay, with the age at which each is given up.
+    unfunded: HashMap<Hash, u64>,
+    /// Those of `unfunded` that wait for the next block, and their order.
+    resting: HashSet<Hash>,
+    resting_order: Vec<Hash>,
     shunned: HashSet<Hash>,
     /// The age at which each of `shunned` was added.
     shunned_order: VecDeque<(u64, Hash)>,
@@ -106,6 +113,9 @@ impl Tracker {
             returning: HashMap::new(),
             returning_order: VecDeque::new(),
             returning_limit: limits.ready.count,
+            unfunded: HashMap::new(),
+            resting: HashSet::new(),
+            resting_order: Vec::new(),
             shunned: HashSet::new(),
             shunned_order: VecDeque::new(),
             trusted_from: 1,
@@ -151,6 +161,18 @@ impl Tracker {
         self.included.get(hash).copied()
     }
 
+    /// Follows a transaction from here on, if an unfinalized block brought it before anybody else did.
+    pub(crate) fn adopt(&mut self, candidate: &Candidate) -> bool {
+        let holder = self
+            .unfinalized
+            .iter_mut()
+            .find_map(|block| block.others.remove(&candidate.hash).map(|index| (block, index)));
+        let Some((block, index)) = holder else { return false };
+        self.included.insert(candidate.hash, (block.id.hash, index));
+        block.ours.push(candidate.clone());
+        true
+    }
+
     /// Whether `tag` comes from a ready transaction, or from a recent block above `number`.
     pub(crate) fn provides_after(&self, number: BlockNumber, tag: &[u8]) -> bool {
         let mut later = self.recent.iter().filter(|recent| recent.view.block.number > number);
@@ -194,6 +216,7 @@ impl Tracker {
     /// Moves the clock on, and drops what has waited too long.
     pub(crate) fn grow_older(&mut self, blocks: u64) {
         self.age += blocks;
+        self.wake_the_unfunded();
         let is_over = |since: u64, span: u64| since + span <= self.age;
         while let Some((_, hash)) = self.shunned_order.pop_front_if(|it| is_over(it.0, SHUN_BLOCKS))
         {
@@ -216,18 +239,21 @@ impl Tracker {
         let parent = self.view.block.hash;
         self.view = View { block: id, serial: self.view.serial + 1 };
         self.routine_checks_left = checks::ROUTINE_CHECKS;
-        let (mut ours, mut strangers) = (Vec::new(), Vec::new());
+        self.wake_the_unfunded();
+        let (mut ours, mut others, mut strangers) = (Vec::new(), HashMap::new(), Vec::new());
         for (index, candidate) in (0..).zip(body) {
             let hash = candidate.hash;
             let queued = self.queue.get(&hash).is_some();
-            if queued || self.returning.remove(&hash).is_some() || is_watched(&hash) {
+            if queued || self.stop_awaiting(&hash) || is_watched(&hash) {
                 self.included.insert(hash, (id.hash, index));
                 self.queue.statuses.push((hash, Status::InBlock(id.hash)));
                 ours.push(candidate.clone());
+            } else {
+                others.insert(hash, index);
             }
             strangers.extend((!queued && tags.is_none()).then(|| candidate.clone()));
         }
-        self.unfinalized.push_back(Unfinalized { id, ours });
+        self.unfinalized.push_back(Unfinalized { id, ours, others });
 
         let hashes: Vec<Hash> = body.iter().map(|candidate| candidate.hash).collect();
         let tags = tags.unwrap_or_default();
@@ -256,6 +282,7 @@ impl Tracker {
         self.view = View { block: ancestor, serial: self.view.serial + 1 };
         self.same_fork_from = self.view.serial;
         self.doubt_all();
+        self.wake_the_unfunded();
         self.recent.clear();
         let kept = ancestor.number.saturating_sub(self.base.number) as usize;
         if kept == 0 {

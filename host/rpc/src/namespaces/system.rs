@@ -55,6 +55,7 @@ fn next_nonce(node: &Node, args: &mut Args) -> Result<Nonce, Error> {
     let (account, _) = ss58::decode(&args.next::<String>()?).map_err(|error| {
         ErrorObject::owned(INVALID_PARAMS_CODE, "Invalid params", Some(error.to_string()))
     })?;
+    node.pool.catch_up()?;
     let best = node.chain.best();
     let on_chain = node.chain.call(&best.hash, &AccountNonce(AccountId(account)))?;
     let is_free =
