@@ -3,7 +3,7 @@
 use crate::secret::Secret;
 use crate::{amounts, output};
 use anyhow::Context;
-use mortise_client::{Client, Error, Metadata, Outcome, Terms};
+use mortise_client::{Client, Error, Metadata, Outcome, Status, Terms};
 use mortise_crypto::{Keypair, Scheme};
 use serde_json::{Value, json};
 use std::time::Duration;
@@ -77,6 +77,15 @@ impl Sender {
         Ok(remote.connect().await?.with_patience(Duration::from_secs(self.timeout)))
     }
 
+    /// Reads the terms, and shows any tip.
+    pub(crate) fn terms(&self, remote: &Remote, client: &Client) -> anyhow::Result<Terms> {
+        let tip = amounts::parse(client.token(), &self.tip).context("--tip")?;
+        if let Some(token) = client.token().filter(|_| tip > 0) {
+            remote.progress(format_args!("Tip {}", amounts::describe(token, tip)));
+        }
+        Ok(Terms { nonce: self.nonce, tip })
+    }
+
     /// Sends `call` and shows each status until it is final.
     pub(crate) async fn send(
         &self,
@@ -84,12 +93,9 @@ impl Sender {
         client: &Client,
         key: &Keypair,
         call: &[u8],
+        terms: Terms,
     ) -> anyhow::Result<Outcome> {
-        let tip = amounts::parse(client.token(), &self.tip).context("--tip")?;
-        if let Some(token) = client.token().filter(|_| tip > 0) {
-            remote.progress(format_args!("Tip {}", amounts::describe(token, tip)));
-        }
-        let transaction = client.sign(key, call, Terms { nonce: self.nonce, tip }).await?;
+        let transaction = client.sign(key, call, terms).await?;
         remote.progress(format_args!("Transaction {}", transaction.hash()));
         // Whoever takes a lost connection for a failure, and sends again, may pay twice.
         let unknown = "the transaction's fate is unknown, so check before you send it again";
@@ -98,7 +104,7 @@ impl Sender {
             _ => anyhow::Error::new(error).context(unknown),
         })?;
         watch.finalized(|status| remote.progress(status)).await.map_err(|error| match error {
-            Error::NotFinalized(_) => error.into(),
+            Error::NotFinalized(Status::Usurped(_) | Status::Invalid) => error.into(),
             _ => anyhow::Error::new(error).context(unknown),
         })
     }

@@ -4,6 +4,7 @@ use crate::remote::{self, Remote, Sender};
 use crate::{amounts, output};
 use anyhow::bail;
 use mortise_client::{At, Error, Metadata, Outcome};
+use mortise_crypto::ss58;
 use mortise_scale_json::Token;
 use serde_json::{Value, json};
 
@@ -33,21 +34,41 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<()> {
     };
     let client = sender.connect(remote).await?;
     let metadata = client.metadata(At::Best).await?;
-    let (mut call, mut amounts) = encode(&metadata, client.token(), module, call, &args.args)?;
-    amounts.dedup();
-    for (amount, token) in amounts.into_iter().zip(client.token().into_iter().cycle()) {
-        remote.progress(format_args!("Amount {}", amounts::describe(token, amount)));
+    refuse_foreign_addresses(&remote::parse_values(&args.args)?.into(), client.ss58_prefix())?;
+    let (mut call, amounts) = encode(&metadata, client.token(), module, call, &args.args)?;
+    for (run, token) in amounts.chunk_by(PartialEq::eq).zip(client.token().into_iter().cycle()) {
+        let times = if run.len() > 1 { format!(", {} times", run.len()) } else { String::new() };
+        remote.progress(format_args!("Amount {}{times}", amounts::describe(token, run[0])));
     }
+    let terms = sender.terms(remote, &client)?;
     if args.sudo {
         call = remote::sudo(&metadata, &call)?;
     }
     // Last, so that whoever is asked for the secret has seen what it will sign.
     let key = sender.key(&sender.secret.require()?)?;
-    let outcome = sender.send(remote, &client, &key, &call).await?;
+    let outcome = sender.send(remote, &client, &key, &call, terms).await?;
     print(&outcome, remote.json)?;
     match outcome.failure() {
         Some(failure) => bail!("the call failed: {failure}"),
         None => Ok(()),
+    }
+}
+
+/// Whoever has an address on another network, such as an exchange, may never look at this one.
+fn refuse_foreign_addresses(value: &Value, ours: u16) -> anyhow::Result<()> {
+    let check = |each| refuse_foreign_addresses(each, ours);
+    match value {
+        Value::Array(items) => items.iter().try_for_each(check),
+        Value::Object(fields) => fields.values().try_for_each(check),
+        Value::String(text) => match ss58::decode(text) {
+            Ok((account, prefix)) if ![ours, ss58::DEFAULT_PREFIX].contains(&prefix) => bail!(
+                "{text} is an address of another network (prefix {prefix}, not {ours}); \
+                 if its owner uses this chain too, write it as {}",
+                ss58::encode(&account, ours)
+            ),
+            _ => Ok(()),
+        },
+        _ => Ok(()),
     }
 }
 

@@ -31,6 +31,7 @@ pub(crate) async fn run(Args { file, sender, remote }: Args) -> anyhow::Result<(
         .version;
 
     let client = sender.connect(&remote).await?;
+    let terms = sender.terms(&remote, &client)?;
     let key = match sender.secret.read()? {
         Some(uri) => sender.key(&uri)?,
         None if client.is_development() => sender.key("//Alice")?,
@@ -48,7 +49,8 @@ pub(crate) async fn run(Args { file, sender, remote }: Args) -> anyhow::Result<(
     let metadata = client.metadata(At::Best).await?;
     let set_code =
         metadata.call("System", "set_code", &[json!(format!("0x{}", hex::encode(code)))])?;
-    let outcome = sender.send(&remote, &client, &key, &remote::sudo(&metadata, &set_code)?).await?;
+    let outcome =
+        sender.send(&remote, &client, &key, &remote::sudo(&metadata, &set_code)?, terms).await?;
     if let Some(failure) = outcome.failure() {
         bail!("the chain refused the runtime: {failure}");
     }

@@ -103,6 +103,11 @@ impl Client {
         self.genesis
     }
 
+    /// The prefix of the chain's addresses.
+    pub fn ss58_prefix(&self) -> u16 {
+        self.accounts.ss58_prefix
+    }
+
     /// The token that the chain's properties name, if they name exactly one.
     pub fn token(&self) -> Option<&Token> {
         self.token.as_ref()

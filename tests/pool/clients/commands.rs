@@ -57,6 +57,8 @@ fn a_doubtful_amount_or_address_is_refused_before_anything_is_sent() {
     }
     let mistyped = account("//Bob").replacen("5F", "5G", 1);
     pay(&node, &mistyped, &["1.5"]).fails_with("checksum");
+    let bob_on_polkadot = "14E5nqKAp3oAJcmzgZhUD2RcptBeUBScxKHgJKU4HPNcKVf3";
+    pay(&node, bob_on_polkadot, &["1.5"]).fails_with("another network");
     node.cli(&["tx", "timestamp", "set", "1.5", "--suri", "//Alice"]).fails_with("a whole number");
     assert_eq!(node.rpc.call("system_accountNextIndex", json!([account("//Alice")])), 0);
 }
