@@ -64,13 +64,9 @@ test('a broadcast goes on until the transaction becomes valid', async () => {
   await assert.rejects(call('transaction_v1_stop', operationId), { code: -32602 });
 });
 
-test('stopping a broadcast withdraws the transaction, unless somebody else brought it', async () => {
+test('stopping a broadcast leaves the transaction in the pool', async () => {
   const transaction = await remark(account('//Dave'), 1);
-  const broadcastAndStop = async () =>
-    call('transaction_v1_stop', await socket.call('transaction_v1_broadcast', { transaction }));
-  await broadcastAndStop();
-  await call('author_submitExtrinsic', transaction);
-  await broadcastAndStop();
+  await call('transaction_v1_stop', await socket.call('transaction_v1_broadcast', { transaction }));
   await assert.rejects(call('author_submitExtrinsic', transaction), { code: 1013 });
 });
 

@@ -129,7 +129,7 @@ fn assert_a_light_client_can_follow(node: &Node) {
     while session.last_block <= finalized {
         let end = node.rpc.header_at(session.last_block);
         let bytes =
-            from_hex(&node.rpc.call("chain_getJustification", json!([end.hash().to_string()])));
+            from_hex(&node.rpc.call("finality_v1_justification", json!([end.hash().to_string()])));
         let justification = Justification::decode_all(&mut bytes.as_slice()).unwrap();
         justification.verify(&Commitment::of(genesis.hash(), &end).unwrap(), &session).unwrap();
         session = end.digest.next_session().unwrap();

@@ -9,12 +9,12 @@ use tokio::sync::oneshot;
 
 use crate::limits::{ARCHIVE_READS, BROADCASTS, FOLLOWS, SUBSCRIPTIONS_PER_CONNECTION};
 use crate::unread::Unread;
-use crate::v1::{Broadcast, Follow};
+use crate::v1::Follow;
 
 pub(crate) struct Connection {
     pub(crate) unread: Arc<Unread>,
     pub(crate) follows: Running<Arc<Follow>>,
-    pub(crate) broadcasts: Running<Arc<Broadcast>>,
+    pub(crate) broadcasts: Running<()>,
     pub(crate) watches: Running<()>,
     pub(crate) storage_reads: Running<()>,
     pub(crate) storage_diffs: Running<()>,

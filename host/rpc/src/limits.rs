@@ -77,6 +77,11 @@ impl Workers {
 
     /// A place in the backlog for a request of this size.
     pub(crate) fn admit(&self, bytes: usize) -> Result<OwnedSemaphorePermit, Error> {
+        // A few large requests must not be able to keep out all the ordinary ones.
+        let room = self.backlog.available_permits().saturating_sub(BACKLOG_BYTES / 2);
+        if bytes > room.max(LEAST_BYTES) {
+            return Err(Error::Busy);
+        }
         let bytes = u32::try_from(bytes.max(LEAST_BYTES)).or(Err(Error::Busy))?;
         self.backlog.clone().try_acquire_many_owned(bytes).or(Err(Error::Busy))
     }
@@ -102,11 +107,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_full_backlog_refuses_work_until_some_ends() {
+    fn large_requests_fill_half_of_the_backlog_and_small_ones_the_rest_until_some_end() {
         let workers = Workers::new();
-        let large = workers.admit(BACKLOG_BYTES - LEAST_BYTES).unwrap();
-        let _small = workers.admit(1).unwrap();
-        assert!(matches!(workers.admit(1), Err(Error::Busy)));
+        let large = workers.admit(BACKLOG_BYTES / 2).unwrap();
+        assert!(matches!(workers.admit(LEAST_BYTES + 1), Err(Error::Busy)));
+        let small: Vec<_> = std::iter::from_fn(|| workers.admit(1).ok()).collect();
+        assert_eq!(small.len(), BACKLOG_BYTES / 2 / LEAST_BYTES);
         drop(large);
         assert!(workers.admit(1).is_ok());
     }

@@ -2,7 +2,7 @@
 
 use jsonrpsee::types::{ErrorObject, error::INVALID_PARAMS_CODE};
 use mortise_primitives::{BlockId, BlockNumber, ENGINE};
-use serde_json::{Value, json};
+use serde_json::{Value, json, value::RawValue};
 
 use crate::feed::Blocks;
 use crate::json::{self, Hex};
@@ -31,9 +31,6 @@ pub(super) fn register(methods: &mut Methods) {
         Ok(node.chain.header(&node.at(args)?)?.as_ref().map(json::header))
     });
     methods.safe(&["chain_getBlock"], block);
-    methods.safe(&["chain_getJustification"], |node, args| {
-        Ok(node.chain.justification(&node.at(args)?)?.map(Hex))
-    });
     methods.safe(&["chain_getBlockHash", "chain_getHead"], block_hash);
     methods.safe(&["chain_getFinalizedHead", "chain_getFinalisedHead"], |node, _| {
         Ok(Hex(node.chain.finalized().hash))
@@ -60,7 +57,11 @@ fn block(node: &Node, args: &mut Args) -> Result<Option<Value>, Error> {
 
 fn block_hash(node: &Node, args: &mut Args) -> Result<Value, Error> {
     let hash_at = |value| Ok(json!(node.chain.hash_at(number(value)?)?.map(Hex)));
-    match args.optional_next()? {
+    // Measured as text first, since a parsed number takes fifty times the room.
+    let asked: Option<Box<RawValue>> = args.optional_next()?;
+    at_most("bytes", asked.as_ref().map_or(0, |text| text.get().len()), 32 * LIST_ITEMS)?;
+    let asked = asked.map(|text| serde_json::from_str(text.get())).transpose();
+    match asked.map_err(|error| invalid_number(&error.to_string()))? {
         None => Ok(json!(Hex(node.chain.best().hash))),
         Some(Value::Array(numbers)) => {
             at_most("block numbers", numbers.len(), LIST_ITEMS)?;
@@ -73,7 +74,10 @@ fn block_hash(node: &Node, args: &mut Args) -> Result<Value, Error> {
 fn number(value: Value) -> Result<BlockNumber, Error> {
     let hex = || u64::from_str_radix(value.as_str()?.strip_prefix("0x")?, 16).ok();
     value.as_u64().or_else(hex).and_then(|number| number.try_into().ok()).ok_or_else(|| {
-        let reason = "a block number has 32 bits, and is a number or hex after 0x";
-        ErrorObject::owned(INVALID_PARAMS_CODE, "Invalid params", Some(reason)).into()
+        invalid_number("a block number has 32 bits, and is a number or hex after 0x")
     })
+}
+
+fn invalid_number(reason: &str) -> Error {
+    ErrorObject::owned(INVALID_PARAMS_CODE, "Invalid params", Some(reason)).into()
 }

@@ -1,4 +1,5 @@
-//! The groups of methods that the JSON-RPC interface specification defines, one file a group.
+//! The groups of methods that the JSON-RPC interface specification defines, one file a group, and
+//! our own `finality_v1`.
 
 mod archive;
 mod chain_head;
@@ -13,7 +14,6 @@ use jsonrpsee::SubscriptionCloseResponse;
 use serde_json::{Value, value::to_raw_value};
 
 pub(crate) use chain_head::Follow;
-pub(crate) use transaction::Broadcast;
 
 use crate::sink::{Pending, Sink, accept};
 use crate::{connection::Place, error::Error, json::Hex, methods::Methods};
@@ -26,6 +26,9 @@ pub(crate) fn register(methods: &mut Methods) {
     methods.safe(&["chainSpec_v1_chainName"], |node, _| Ok(node.chain_name.clone()));
     methods.safe(&["chainSpec_v1_genesisHash"], |node, _| Ok(Hex(node.chain.genesis_hash())));
     methods.safe(&["chainSpec_v1_properties"], |node, _| Ok(node.properties.clone()));
+    methods.safe(&["finality_v1_justification"], |node, args| {
+        Ok(node.chain.justification(&node.at(args)?)?.map(Hex))
+    });
 }
 
 /// Accepts a subscription that `started`, and runs `work` unless the client stops it. What `work`

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use jsonrpsee::types::ErrorObject;
 use mortise_primitives::Hash;
 use serde::Deserialize;
-use serde_json::{Value, json};
+use serde_json::{Value, json, value::RawValue};
 
 pub(crate) use follow::Follow;
 use follower::UnpinError;
@@ -126,10 +126,22 @@ struct OfPins {
 }
 
 #[derive(Deserialize)]
-#[serde(untagged, expecting = "expected a hash or a list of hashes")]
+#[serde(try_from = "Box<RawValue>")]
 enum Hashes {
     One(Prefixed<Hash>),
     Many(Vec<Prefixed<Hash>>),
+}
+
+/// An untagged enum would first copy its input, at many times the size.
+impl TryFrom<Box<RawValue>> for Hashes {
+    type Error = &'static str;
+
+    fn try_from(text: Box<RawValue>) -> Result<Self, Self::Error> {
+        let text = text.get();
+        let one = serde_json::from_str(text).map(Self::One);
+        let hashes = one.or_else(|_| serde_json::from_str(text).map(Self::Many));
+        hashes.or(Err("expected a hash or a list of hashes"))
+    }
 }
 
 /// The subscription, unless it is unknown or over. It must have pinned the block.
