@@ -53,7 +53,7 @@ class Node:
     def __init__(self, binary: Path, folder: Path, flags: list[str]) -> None:
         self.log = folder.with_suffix(".log")
         with self.log.open("w") as log:
-            command = [binary, *CHAIN, *LOOPBACK, "-d", folder, *flags]
+            command = [str(binary), *CHAIN, *LOOPBACK, "-d", str(folder), *flags]
             self.process = subprocess.Popen(command, stderr=log)
 
     def __enter__(self) -> Self:
@@ -94,7 +94,7 @@ def pay(binary: Path, url: str, sender: str, accounts: list[int]) -> None:
     addresses = ("0x" + hashlib.sha256(b"%d" % account).hexdigest() for account in accounts)
     calls = [{"Balances": {"transfer_keep_alive": [each, 10**10]}} for each in addresses]
     batch = json.dumps(calls, separators=(",", ":"))
-    command = [binary, "tx", "utility", "batch_all", batch, "--suri", sender, "--url", url]
+    command = [str(binary), "tx", "utility", "batch_all", batch, "--suri", sender, "--url", url]
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
 
 
