@@ -73,6 +73,29 @@ fn finalizing_a_short_fork_drops_the_long_one_for_good() {
 }
 
 #[test]
+fn an_import_that_races_the_end_of_its_fork_is_no_fault_of_the_machine() {
+    with_forge(None, |forge| {
+        for round in 1..=40 {
+            let base = forge.chain.finalized().hash;
+            let [loser, winner] = [0, 1].map(|turn| forge.add(base, slot(3 * round + turn), &[]));
+            // Without a seal it is refused right after its parent is opened, so it can come often.
+            let child = forge.draft(loser.hash, slot(3 * round + 2), &[]);
+            let import = || forge.chain.import(child.clone(), Warrant::Clock { now_millis: 0 });
+            let justification = forge.justify("//Alice", winner);
+            let last = std::thread::scope(|scope| {
+                let ending = scope.spawn(|| forge.chain.finalize(&winner.hash, &justification));
+                let attempts = std::iter::repeat_with(|| (ending.is_finished(), import()));
+                let mut others = attempts.filter(|(is_over, outcome)| {
+                    *is_over || !matches!(outcome, Err(ImportError::Bad(_)))
+                });
+                others.next().unwrap().1
+            });
+            assert!(matches!(last, Err(ImportError::NoParent(_))), "{last:?}");
+        }
+    })
+}
+
+#[test]
 fn a_validator_seals_one_block_a_slot_across_restarts() {
     with_forge(None, |forge| {
         let (genesis, session) = (forge.chain.genesis_hash(), forge.chain.best_lineage().session);

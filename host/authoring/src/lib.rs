@@ -76,7 +76,7 @@ impl Author {
             Err(Error::Store(ImportError::TooManyUnfinalized)) => {
                 tracing::warn!("Dropping our block: too many blocks are waiting for finality");
             }
-            Err(_) if self.chain.lineage(&parent.block.hash).is_none() => {
+            Err(_) if self.chain.is_passed(&parent.block.hash) => {
                 tracing::debug!("Finality passed {} while we built on it", parent.block);
             }
             Err(error) => return Err(error),

@@ -105,6 +105,13 @@ impl Chain {
         self.tree.read().get(hash).cloned()
     }
 
+    /// Whether the block can get no more children, which excuses a failure to read its state.
+    pub fn is_passed(&self, hash: &Hash) -> bool {
+        // A step of finality deletes states before it changes the tree, so wait for it to end.
+        let _writing = self.writing.lock();
+        self.lineage(hash).is_none()
+    }
+
     /// The session after `session`, once the block that announces it is final.
     pub fn session_after(&self, session: &Session) -> Result<Option<Session>, ChainError> {
         if self.finalized().number < session.first_block {
@@ -211,8 +218,10 @@ impl Chain {
 
     /// A block that may still get children, with its state.
     pub(crate) fn open_parent(&self, hash: &Hash) -> Result<(Lineage, Trie), ChainError> {
-        // Looked up after the state, so that losing a race with finality is not a store error.
         let state = self.state(hash);
+        if state.is_err() && self.is_passed(hash) {
+            return Err(ChainError::Abandoned(*hash));
+        }
         let parent = self.lineage(hash).ok_or(ChainError::Abandoned(*hash))?;
         if parent.session.protocol != Session::PROTOCOL {
             return Err(ChainError::Outdated(parent.session.protocol));

@@ -67,7 +67,7 @@ impl Chain {
         match self.execute(&unsealed, extrinsics, &parent, state, purpose) {
             Ok(update) => self.insert(block, lineage, update),
             // Finality may have deleted the parent's state under the execution.
-            Err(_) if self.lineage(&header.parent_hash).is_none() => {
+            Err(_) if self.is_passed(&header.parent_hash) => {
                 Err(ImportError::NoParent(header.parent_hash))
             }
             Err(error) => Err(error),
