@@ -232,7 +232,12 @@ impl Pool {
             }
             drop(state);
             let valid =
-                self.ledger.validate(view.block.hash, candidate.source, &candidate.extrinsic)?;
+                match self.ledger.validate(view.block.hash, candidate.source, &candidate.extrinsic)
+                {
+                    // Finality may just have deleted that block's fork.
+                    Err(error) if error.is_ours() && attempts_left > 0 => continue,
+                    verdict => verdict?,
+                };
             // A block that the tracker has forgotten may hold it, and it would end as `Invalid`.
             let outcome = self.update(|state| {
                 let usable = attempts_left == 0 || !state.tracker.has_outrun(view);

@@ -53,6 +53,17 @@ fn a_transaction_that_a_block_brought_first_can_be_watched_until_it_is_final() {
 }
 
 #[test]
+fn a_submission_outlives_the_fork_that_it_is_being_validated_on() {
+    let node = Node::new();
+    let lost = node.chain.add(GENESIS, &[]);
+    node.during_next_validation(move |node| {
+        node.chain.add(GENESIS, &[]);
+        node.chain.blocks.lock().remove(&lost.hash);
+    });
+    assert_eq!(heard(&mut node.watch(tx(1, 0, 1))), [Ready]);
+}
+
+#[test]
 fn the_nonce_of_a_retracted_transaction_is_taken_once_the_pool_has_caught_up() {
     let node = Node::new();
     node.chain.add(GENESIS, &[tx(1, 0, 1)]);
