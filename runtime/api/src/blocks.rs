@@ -10,7 +10,8 @@ use codec::{Decode, DecodeAll, Encode};
 use mortise_primitives::{Block, Extrinsic, Header};
 use scale_info::TypeInfo;
 
-/// Starts a block. Only the parent hash, the number and the slot of the header count.
+/// Starts a block. Only the parent hash, the number, the slot and any forced session of the header
+/// count.
 #[derive(Encode, Decode)]
 pub struct InitializeBlock(pub Header);
 call!(InitializeBlock, "Core_initialize_block" -> ());
@@ -90,6 +91,8 @@ pub struct InherentData {
 impl InherentData {
     /// The tag of the block's time: a `u64` of Unix milliseconds.
     pub const TIMESTAMP: [u8; 8] = *b"timstap0";
+    /// The tag of the author's newest finalized block: its `Commitment`, then its `Justification`.
+    pub const FINALITY: [u8; 8] = *b"finality";
 
     /// Adds `value` under `tag`.
     pub fn with(mut self, tag: [u8; 8], value: &impl Encode) -> Self {

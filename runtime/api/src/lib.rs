@@ -10,6 +10,7 @@ extern crate alloc;
 
 mod blocks;
 mod genesis;
+mod validators;
 mod validity;
 mod version;
 
@@ -18,6 +19,7 @@ pub use blocks::{
     InitializeBlock, Refusal,
 };
 pub use genesis::{BuildGenesis, GenesisPreset, GenesisType, Preset};
+pub use validators::ReportOffence;
 pub use validity::{
     AccountNonce, InvalidTransaction, TransactionSource, TransactionValidityError,
     UnknownTransaction, ValidTransaction, ValidateTransaction,

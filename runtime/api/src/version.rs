@@ -32,6 +32,8 @@ impl Api {
     /// `type`, `preset`, `build`. A version does not list it: a running chain has no use for it, and
     /// clients warn of every listed API that they do not know.
     pub const GENESIS: Self = Self::new("Genesis", 0x7680b371fe449e5b, 1);
+    /// `report`. A version does not list it either.
+    pub const OFFENCES: Self = Self::new("Offences", 0x4f63f243c7571bf3, 1);
 
     /// What a runtime must have for a node to build blocks with it, and for clients to replace it.
     pub const REQUIRED: &[Self] = &[
@@ -87,7 +89,9 @@ mod tests {
 
     #[test]
     fn each_id_is_the_hash_of_its_name() {
-        for api in Api::REQUIRED.iter().chain(&[Api::TRANSACTION_PAYMENT, Api::GENESIS]) {
+        for api in
+            Api::REQUIRED.iter().chain(&[Api::TRANSACTION_PAYMENT, Api::GENESIS, Api::OFFENCES])
+        {
             let hash = blake2b_simd::Params::new().hash_length(8).hash(api.name.as_bytes());
             assert_eq!(api.id, hash.as_bytes(), "{}", api.name);
         }

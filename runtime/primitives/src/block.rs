@@ -74,7 +74,7 @@ impl Block {
 }
 
 /// A block's hash with its number.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Encode, Decode)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Encode, Decode, TypeInfo)]
 pub struct BlockId {
     /// The hash of the sealed header.
     pub hash: Hash,

@@ -1,8 +1,8 @@
 //! A header's digest: Substrate's items, and what Mortise keeps in them.
 //!
-//! A block's digest is its slot first, then the runtime's items, then the seal.
+//! A block's digest is its slot first, then any forced session, then the runtime's items, then the seal.
 
-use crate::{Progress, Session};
+use crate::{ForcedSession, Progress, Session};
 use alloc::vec::Vec;
 use codec::{Decode, DecodeAll, Encode};
 use scale_info::TypeInfo;
@@ -64,6 +64,7 @@ pub enum DigestError {
 /// The first byte of a payload. A changed payload takes a new tag.
 mod tag {
     pub(super) const SLOT: u8 = 1;
+    pub(super) const FORCED_SESSION: u8 = 2;
     pub(super) const PROGRESS: u8 = 1;
     pub(super) const NEXT_SESSION: u8 = 2;
 }
@@ -72,6 +73,11 @@ impl DigestItem {
     /// The first item of every block. In genesis it is the launch time.
     pub fn slot(slot: Slot) -> Self {
         Self::PreRuntime(ENGINE, (tag::SLOT, slot).encode())
+    }
+
+    /// The second item of the first block of a forced session.
+    pub fn forced_session(forced: &ForcedSession) -> Self {
+        Self::PreRuntime(ENGINE, (tag::FORCED_SESSION, forced).encode())
     }
 
     /// The item that a runtime adds to every block.
@@ -100,6 +106,19 @@ impl Digest {
             Ok((tag::SLOT, slot)) => Ok(slot),
             _ => Err(DigestError::Malformed("slot")),
         }
+    }
+
+    /// The forced session that starts with the block, if one does. A host lets no block have this
+    /// item unless its chain spec says so.
+    pub fn forced_session(&self) -> Result<Option<ForcedSession>, DigestError> {
+        let Some(DigestItem::PreRuntime(ENGINE, payload)) = self.logs.get(1) else {
+            return Ok(None);
+        };
+        let Some(mut payload) = payload.strip_prefix(&[tag::FORCED_SESSION]) else {
+            return Ok(None);
+        };
+        let forced = ForcedSession::decode_all(&mut payload);
+        forced.map(Some).or(Err(DigestError::Malformed("forced session")))
     }
 
     /// Where the block stands in its session.

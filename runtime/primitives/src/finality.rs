@@ -7,7 +7,7 @@ use mortise_host_functions::bls;
 use scale_info::TypeInfo;
 
 /// What validators sign to finalize a block and all before it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, TypeInfo)]
 pub struct Commitment {
     /// The chain.
     pub genesis: Hash,

@@ -7,15 +7,17 @@ extern crate alloc;
 
 mod block;
 mod digest;
+mod evidence;
 mod finality;
 mod id;
 mod session;
 
 pub use block::{Block, BlockId, Extrinsic, Header};
 pub use digest::{Digest, DigestError, DigestItem, ENGINE, Slot};
+pub use evidence::{Evidence, EvidenceError};
 pub use finality::{Commitment, Justification, JustificationError};
 pub use id::{AccountId, Hash};
-pub use session::{Progress, Session, SessionError, SessionKeys, Validator};
+pub use session::{ForcedSession, Progress, Session, SessionError, SessionKeys, Validator};
 
 /// A block's height. Genesis is 0.
 pub type BlockNumber = u32;

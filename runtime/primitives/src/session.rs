@@ -1,6 +1,6 @@
 //! Sessions: runs of blocks that one set of validators authors and finalizes.
 
-use crate::{BlockNumber, Hash, Slot};
+use crate::{AccountId, BlockNumber, Hash, Slot};
 use alloc::{collections::BTreeSet, vec::Vec};
 use codec::{Decode, Encode};
 use mortise_host_functions::{bls, hashing::keccak_256};
@@ -128,6 +128,37 @@ impl Session {
             &keccak_256(bls.as_flattened()),
         ];
         Hash(keccak_256(&parts.concat()))
+    }
+}
+
+/// A session that a chain spec imposes in place of the announced ones, on a chain whose validators
+/// can no longer finalize. The session before ends early, and the ids between the two are never used.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode, TypeInfo)]
+pub struct ForcedSession {
+    /// The validator set id.
+    pub id: u64,
+    /// The session's first block, which has this in its digest.
+    pub first_block: BlockNumber,
+    /// The session's last block.
+    pub last_block: BlockNumber,
+    /// The length of a slot.
+    pub slot_millis: u32,
+    /// Each validator's account and keys, in the order of their turns.
+    pub validators: Vec<(AccountId, SessionKeys)>,
+}
+
+impl ForcedSession {
+    /// The session itself. Whoever forced it has checked the proofs of possession.
+    pub fn session(&self) -> Session {
+        let keys = self.validators.iter().map(|(_, keys)| keys);
+        Session {
+            id: self.id,
+            first_block: self.first_block,
+            last_block: self.last_block,
+            slot_millis: self.slot_millis,
+            protocol: Session::PROTOCOL,
+            validators: keys.map(|keys| Validator { seal: keys.seal, bls: keys.bls }).collect(),
+        }
     }
 }
 

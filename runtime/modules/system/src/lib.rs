@@ -20,7 +20,7 @@ pub use store::{DispatchInfo, Event, Pays};
 use mortise_framework::{
     Share, host,
     prelude::*,
-    primitives::{DigestItem, Slot},
+    primitives::{DigestItem, ForcedSession, Slot},
 };
 use store::STORE;
 
@@ -112,6 +112,11 @@ pub fn block_hash(number: BlockNumber) -> Option<Hash> {
 /// The slot of the block being built, or else of the last one. For genesis, the launch time.
 pub fn slot() -> Option<Slot> {
     STORE.digest.get().slot().ok()
+}
+
+/// The session that the chain spec forces from this block on, if it does.
+pub fn forced_session() -> Option<ForcedSession> {
+    STORE.digest.get().forced_session().ok().flatten()
 }
 
 /// Adds an item to the header of the block being built, or of genesis.

@@ -94,7 +94,10 @@ pub fn begin_block(system: &System, rows: &[Row], spec_version: u32, header: &He
     storage::clear(&Phase::events_key());
     STORE.number.set(&number);
     STORE.parent_hash.set(&header.parent_hash);
-    STORE.digest.set(&Digest { logs: vec![DigestItem::slot(slot)] });
+    let forced = header.digest.forced_session().ok().flatten();
+    let mut logs = vec![DigestItem::slot(slot)];
+    logs.extend(forced.as_ref().map(DigestItem::forced_session));
+    STORE.digest.set(&Digest { logs });
     STORE.block_hash.insert(&parent, &header.parent_hash);
     // Genesis stays, since every transaction signs its hash.
     if let Some(expired @ 1..) = parent.checked_sub(BLOCK_HASH_COUNT) {
