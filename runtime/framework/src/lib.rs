@@ -20,6 +20,7 @@ mod origin;
 mod outcome;
 mod row;
 mod storage;
+mod unsigned;
 mod weight;
 
 pub use address::MultiAddress;
@@ -31,7 +32,7 @@ pub use fees::{Bill, Fees, InclusionFee, Share};
 pub use module::{
     Calls, Configures, Dispatch, Genesis, GenesisError, Hooks, Item, MakesInherent, Module,
 };
-pub use origin::{FromOrigin, Inherent, Origin, Root, Signed};
+pub use origin::{FromOrigin, Inherent, OptionalInherent, Origin, Root, Signed, Unsigned};
 pub use outcome::{
     ArithmeticError, DispatchError, ErrorCode, Errors, Failure, ModuleError, Outcome,
 };
@@ -39,6 +40,7 @@ pub use row::Row;
 pub use storage::{
     Blake2Concat, Entry, KeyHasher, Map, OrDefault, OrNone, Place, Twox64Concat, Value, WhenAbsent,
 };
+pub use unsigned::{UnsignedCalls, ValidatesUnsigned};
 pub use weight::Weight;
 
 pub use codec;

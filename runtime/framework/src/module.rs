@@ -3,7 +3,7 @@
 use crate::{Apis, Description, DispatchError, Fees, Origin, Weight};
 use alloc::string::String;
 use codec::{Decode, Encode};
-use mortise_api::{InherentData, Preset};
+use mortise_api::{InherentData, InvalidTransaction, Preset, ValidTransaction};
 use mortise_primitives::BlockNumber;
 use scale_info::TypeInfo;
 
@@ -63,12 +63,23 @@ pub trait Calls {
     fn inherent(&self, _data: &InherentData) -> Option<Self::Call> {
         None
     }
+
+    #[doc(hidden)]
+    fn is_unsigned(_call: &Self::Call) -> bool {
+        false
+    }
+
+    #[doc(hidden)]
+    fn unsigned(&self, _call: &Self::Call) -> Result<ValidTransaction, InvalidTransaction> {
+        Err(InvalidTransaction::Call)
+    }
 }
 
 /// A module with a call whose origin is [`Inherent`](crate::Inherent). Every block has that call
-/// exactly once, before its transactions.
+/// exactly once, before its transactions. Or the origin is
+/// [`OptionalInherent`](crate::OptionalInherent), and a block may lack the call.
 pub trait MakesInherent: Calls {
-    /// The call for the block being built. Without one, the block cannot be finished.
+    /// The call for the block being built. Unless it is optional, no block ends without one.
     fn make_inherent(&self, data: &InherentData) -> Option<Self::Call>;
 }
 

@@ -13,6 +13,8 @@ pub enum Origin {
     Signed(AccountId),
     /// The block's author, through an inherent.
     Inherent,
+    /// Nobody: a transaction without a signature.
+    Unsigned,
 }
 
 /// Admits a transaction signed by this account.
@@ -26,6 +28,16 @@ pub struct Root;
 /// Admits the block's author, and makes the call its module's inherent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Inherent;
+
+/// As [`Inherent`], for a call that a block may lack. It comes after the other inherents and before
+/// any transaction, and must itself refuse to be made too often.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct OptionalInherent;
+
+/// Admits a transaction without a signature. It pays no fee, so no block holds one that fails, and
+/// the call must itself refuse to be repeated. See [`ValidatesUnsigned`](crate::ValidatesUnsigned).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Unsigned;
 
 /// A check of the origin.
 #[diagnostic::on_unimplemented(
@@ -63,6 +75,18 @@ impl FromOrigin for Inherent {
     }
 }
 
+impl FromOrigin for OptionalInherent {
+    fn from_origin(origin: Origin) -> Result<Self, DispatchError> {
+        Inherent::from_origin(origin).map(|_| Self)
+    }
+}
+
+impl FromOrigin for Unsigned {
+    fn from_origin(origin: Origin) -> Result<Self, DispatchError> {
+        (origin == Origin::Unsigned).then_some(Self).ok_or(DispatchError::BadOrigin)
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -74,10 +98,13 @@ mod tests {
                 Root::from_origin(origin).is_ok(),
                 Signed::from_origin(origin).is_ok(),
                 Inherent::from_origin(origin).is_ok(),
+                OptionalInherent::from_origin(origin).is_ok(),
+                Unsigned::from_origin(origin).is_ok(),
             ]
         };
-        assert_eq!(admits(Origin::Root), [true, false, false]);
-        assert_eq!(admits(Origin::Signed(AccountId([1; 32]))), [false, true, false]);
-        assert_eq!(admits(Origin::Inherent), [false, false, true]);
+        assert_eq!(admits(Origin::Root), [true, false, false, false, false]);
+        assert_eq!(admits(Origin::Signed(AccountId([1; 32]))), [false, true, false, false, false]);
+        assert_eq!(admits(Origin::Inherent), [false, false, true, true, false]);
+        assert_eq!(admits(Origin::Unsigned), [false, false, false, false, true]);
     }
 }

@@ -1,4 +1,5 @@
-//! Building and executing a block: its inherents in row order, then its transactions.
+//! Building and executing a block: its inherents in row order, then any optional ones, then its
+//! transactions.
 //!
 //! The block's counters are in memory during a batch and in storage between batches, so how the
 //! extrinsics are split into batches makes no difference.
@@ -40,7 +41,8 @@ pub(crate) fn inherents(rows: &[Row], data: &InherentData) -> Vec<Extrinsic> {
         let call = row.module.encoded_inherent(data)?;
         Some(Extrinsic([&[extrinsic::VERSION, row.index], &call[..]].concat()))
     };
-    rows.iter().filter_map(extrinsic).collect()
+    let optional = rows.iter().filter(|row| !row.has_inherent);
+    rows.iter().filter(|row| row.has_inherent).chain(optional).filter_map(extrinsic).collect()
 }
 
 pub(crate) fn apply<R: Runtime>(
@@ -133,6 +135,7 @@ impl Batch {
             (Some(signing), None) => self.apply_transaction(&signing, call, bytes)?,
             (None, Some(module)) => Ok(self.apply_inherent(R::rows(), module, call)?),
             (Some(_), Some(_)) => return Err(invalid(InvalidTransaction::MandatoryValidation)),
+            (None, None) if R::is_unsigned(&call) => Ok(self.apply_unsigned(call)?),
             (None, None) => return Err(invalid(UnknownTransaction::NoUnsignedValidator)),
         };
         // Neither can overflow: the bytes fit the block's limit, and an extrinsic has at least one.
@@ -147,10 +150,17 @@ impl Batch {
         module: u8,
         call: impl Dispatch,
     ) -> Result<(), Refusal> {
-        let place = self.inherents.iter().position(|row| row.index == module);
-        let place = place.expect("a module with an inherent call has an inherent row");
-        let name = self.inherents[place].name;
-        match place.cmp(&(self.usage.extrinsics as usize)) {
+        let name = rows.iter().find(|row| row.index == module).expect("a call has a row").name;
+        let next = self.usage.extrinsics as usize;
+        let order = match self.inherents.iter().position(|row| row.index == module) {
+            Some(place) => place.cmp(&next),
+            // An optional one goes after the others, and before any transaction.
+            None if next >= self.inherents.len() && self.usage.normal == Weight::ZERO => {
+                Ordering::Equal
+            }
+            None => Ordering::Greater,
+        };
+        match order {
             Ordering::Less => return Err(Refusal::RepeatedInherent(name.into())),
             Ordering::Greater => return Err(Refusal::MisplacedInherent(name.into())),
             Ordering::Equal => {}
@@ -167,18 +177,35 @@ impl Batch {
         Ok(())
     }
 
-    fn apply_transaction(&mut self, signing: &Signing, call: impl Dispatch, bytes: u32) -> Verdict {
+    /// Answers the whole weight of a transaction with this call, if one can come next.
+    fn room_for(&self, call_weight: Weight) -> Result<Weight, Refusal> {
         if let Some(row) = self.inherents.get(self.usage.extrinsics as usize) {
             return Err(Refusal::MissingInherent(row.name.into()));
         }
         if self.usage.only_inherents {
             return Err(Refusal::OnlyInherents);
         }
-        let call_weight = call.weight();
         let weight = call_weight.plus(Weight::TRANSACTION);
         if !self.usage.has_weight_for(weight) {
             return Err(invalid(InvalidTransaction::ExhaustsResources));
         }
+        Ok(weight)
+    }
+
+    /// Nobody pays for it, so it is in the block only if it succeeds.
+    fn apply_unsigned(&mut self, call: impl Dispatch) -> Result<(), Refusal> {
+        let weight = self.room_for(call.weight())?;
+        call.dispatch(Origin::Unsigned).or(Err(invalid(InvalidTransaction::Call)))?;
+        self.usage.normal = self.usage.normal.plus(weight);
+        let dispatch_info =
+            DispatchInfo { weight, class: DispatchClass::Normal, pays_fee: Pays::No };
+        lifecycle::emit(Event::ExtrinsicSuccess { dispatch_info });
+        Ok(())
+    }
+
+    fn apply_transaction(&mut self, signing: &Signing, call: impl Dispatch, bytes: u32) -> Verdict {
+        let call_weight = call.weight();
+        let weight = self.room_for(call_weight)?;
         let admitted = transact(|| self.gate.admit(signing, call_weight, bytes))?;
         self.usage.normal = self.usage.normal.plus(weight);
 

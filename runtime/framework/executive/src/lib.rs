@@ -29,7 +29,10 @@ pub use {apis::answer, metadata::describe_calls, mortise_framework as framework}
 #[doc(hidden)]
 pub use {dlmalloc::GlobalDlmalloc as Allocator, export::abort_on_panic};
 
-use mortise_framework::{Dispatch, Row};
+use mortise_framework::{
+    Dispatch, Row,
+    api::{InvalidTransaction, ValidTransaction},
+};
 
 /// What a runtime calls itself.
 #[derive(Clone, Copy, Debug)]
@@ -56,6 +59,13 @@ pub trait Runtime: 'static {
     /// The index of the module whose inherent `call` is, if it is one.
     #[doc(hidden)]
     fn inherent_of(call: &Self::Call) -> Option<u8>;
+
+    /// Whether `call` is made without a signature, and is no inherent.
+    #[doc(hidden)]
+    fn is_unsigned(call: &Self::Call) -> bool;
+
+    #[doc(hidden)]
+    fn validate_unsigned(call: &Self::Call) -> Result<ValidTransaction, InvalidTransaction>;
 }
 
 #[doc(hidden)]

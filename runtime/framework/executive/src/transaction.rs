@@ -93,11 +93,7 @@ impl Gate {
             return Err(InvalidTransaction::BadSigner.into());
         }
         let total = weight.plus(Weight::TRANSACTION);
-        if total > self.system.max_transaction_weight()
-            || bytes > self.system.max_transaction_bytes()
-        {
-            return Err(InvalidTransaction::ExhaustsResources.into());
-        }
+        check_size(self.system, total, bytes)?;
         let birth = self.birth_hash(signing.era.birth(self.number))?;
         let account_nonce = lifecycle::use_nonce(&sender, |next| match signing.nonce.cmp(&next) {
             Ordering::Less => Err(InvalidTransaction::Stale),
@@ -159,7 +155,9 @@ pub(crate) fn validate<R: Runtime>(
     if R::inherent_of(&decoded.call).is_some() {
         return Err(InvalidTransaction::MandatoryValidation.into());
     }
-    let signing = decoded.signing.ok_or(UnknownTransaction::NoUnsignedValidator)?;
+    let Some(signing) = decoded.signing else {
+        return validate_unsigned::<R>(&decoded.call, decoded.bytes);
+    };
     let mut gate = Gate::after::<R>(version, parent);
     let answer = without_trace(|| gate.admit(&signing, decoded.call.weight(), decoded.bytes));
     let Admitted { sender, priority, account_nonce } = answer?;
@@ -175,4 +173,20 @@ pub(crate) fn validate<R: Runtime>(
         longevity: signing.era.longevity(gate.number),
         propagate: true,
     })
+}
+
+fn validate_unsigned<R: Runtime>(
+    call: &R::Call,
+    bytes: u32,
+) -> Result<ValidTransaction, TransactionValidityError> {
+    if !R::is_unsigned(call) {
+        return Err(UnknownTransaction::NoUnsignedValidator.into());
+    }
+    check_size(R::system(), call.weight().plus(Weight::TRANSACTION), bytes)?;
+    Ok(without_trace(|| R::validate_unsigned(call))?)
+}
+
+fn check_size(system: &System, weight: Weight, bytes: u32) -> Result<(), InvalidTransaction> {
+    let fits = weight <= system.max_transaction_weight() && bytes <= system.max_transaction_bytes();
+    fits.then_some(()).ok_or(InvalidTransaction::ExhaustsResources)
 }

@@ -159,6 +159,22 @@ pub(crate) fn expand(input: TokenStream) -> Result<TokenStream> {
                         })*
                     }
                 }
+
+                fn is_unsigned(call: &RuntimeCall) -> bool {
+                    match call {
+                        #(RuntimeCall::#names(call) => {
+                            <#modules as #framework::Calls>::is_unsigned(call)
+                        })*
+                    }
+                }
+
+                fn validate_unsigned(
+                    call: &RuntimeCall,
+                ) -> #result<#framework::api::ValidTransaction, #framework::api::InvalidTransaction> {
+                    match call {
+                        #(RuntimeCall::#names(call) => #framework::Calls::unsigned(&#statics, call),)*
+                    }
+                }
             }
         };
 

@@ -127,9 +127,9 @@ fn dispatch(name: &Ident, block: &ItemImpl, calls: &[Call]) -> TokenStream {
         }
     });
     let inherent = calls.iter().find(|call| call.is_inherent).map(|call| {
-        let variant = call.variant();
+        let (variant, is_required) = (call.variant(), !call.is_optional);
         quote! {
-            const HAS_INHERENT: bool = true;
+            const HAS_INHERENT: bool = #is_required;
 
             fn is_inherent(call: &Self::Call) -> bool {
                 ::core::matches!(call, #name::#variant { .. })
@@ -143,6 +143,7 @@ fn dispatch(name: &Ident, block: &ItemImpl, calls: &[Call]) -> TokenStream {
             }
         }
     });
+    let unsigned = unsigned(name, calls);
     let error = calls.iter().find_map(|call| call.error.as_ref());
     let error_impl = error.map(|error| {
         quote! {
@@ -181,6 +182,26 @@ fn dispatch(name: &Ident, block: &ItemImpl, calls: &[Call]) -> TokenStream {
             }
 
             #inherent
+            #unsigned
         }
     }
+}
+
+fn unsigned(name: &Ident, calls: &[Call]) -> Option<TokenStream> {
+    let variants = Vec::from_iter(calls.iter().filter(|call| call.is_unsigned).map(Call::variant));
+    let api = quote!(::mortise_framework::api);
+    (!variants.is_empty()).then(|| {
+        quote! {
+            fn is_unsigned(call: &Self::Call) -> bool {
+                ::core::matches!(call, #(#name::#variants { .. })|*)
+            }
+
+            fn unsigned(
+                &self,
+                call: &Self::Call,
+            ) -> ::core::result::Result<#api::ValidTransaction, #api::InvalidTransaction> {
+                ::mortise_framework::ValidatesUnsigned::validate_unsigned(self, call)
+            }
+        }
+    })
 }

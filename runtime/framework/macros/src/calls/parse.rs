@@ -14,6 +14,9 @@ pub(super) struct Call {
     pub(super) index: u8,
     pub(super) weight: Expr,
     pub(super) is_inherent: bool,
+    /// Whether it is an inherent that a block may lack.
+    pub(super) is_optional: bool,
+    pub(super) is_unsigned: bool,
     pub(super) arguments: Vec<Argument>,
     /// The `E` of `Outcome<E>`.
     pub(super) error: Option<Type>,
@@ -93,13 +96,16 @@ fn parse_call(attribute: &syn::Attribute, method: &ImplItemFn) -> Result<Call> {
     if !signature.generics.params.is_empty() {
         return Err(Error::new_spanned(&signature.generics, "a call cannot be generic"));
     }
+    let admits = |name| last_segment(&origin.ty).is_some_and(|it| it.ident == name);
     Ok(Call {
         method: signature.ident.clone(),
         name,
         docs: docs(&method.attrs),
         index,
         weight,
-        is_inherent: last_segment(&origin.ty).is_some_and(|it| it.ident == "Inherent"),
+        is_inherent: admits("Inherent") || admits("OptionalInherent"),
+        is_optional: admits("OptionalInherent"),
+        is_unsigned: admits("Unsigned"),
         arguments: inputs.map(parse_argument).collect::<Result<_>>()?,
         error: parse_error(signature)?,
     })
