@@ -1,5 +1,5 @@
-//! The runtime that the node embeds: accounts, a currency, fees, batches, a sudo key and a fixed
-//! list of validators.
+//! The runtime that the node embeds: accounts, a currency, fees, batches, a sudo key, and
+//! validators that are elected by stake.
 
 #![no_std]
 
@@ -7,7 +7,9 @@ use mortise_balances::Balances;
 use mortise_executive::{System, Version, export, runtime};
 use mortise_fees::TransactionPayment;
 use mortise_framework::{Weight, primitives::Balance};
+use mortise_offences::Offences;
 use mortise_session::Session;
+use mortise_staking::Staking;
 use mortise_sudo::Sudo;
 use mortise_timestamp::Timestamp;
 use mortise_utility::Utility;
@@ -27,6 +29,16 @@ runtime! {
     4 => Session { blocks: 2_400, timestamp: &TIMESTAMP },
     5 => Sudo<RuntimeCall> {},
     6 => Utility<RuntimeCall> {},
+    7 => Staking {
+        min_validator_bond: 100 * UNIT,
+        block_reward: UNIT / 100,
+        finality_reward: UNIT / 100,
+        // A week of ten-minute sessions.
+        default_bonding_duration: 1_008,
+        session: &SESSION,
+        balances: &BALANCES,
+    },
+    8 => Offences { slash_percent: 10, reporter_percent: 10, staking: &STAKING },
 }
 
-export!(Runtime, Version { name: "mortise", spec: 1, transaction: 1 });
+export!(Runtime, Version { name: "mortise", spec: 2, transaction: 1 });

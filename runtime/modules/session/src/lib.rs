@@ -1,31 +1,46 @@
-//! Sessions, and the validators that author and finalize them: the list given at genesis.
+//! Sessions, the validators that author and finalize them, and their keys.
 //!
-//! The next session is fixed in the first block of the present one, and announced there and in
-//! the last. Other blocks read only a small record, never the list of validators.
+//! The first block of session M announces M+1 and plans M+2, so what changes in session N shows in
+//! N+3. The validators are a list that root edits, unless another module elects them.
+//! [`MAX_VALIDATORS`] and [`MAX_HISTORY`] bound all that is stored, but for each account's keys.
 
 #![no_std]
 
 extern crate alloc;
 
-use alloc::{format, string::ToString};
+mod genesis;
+mod keys;
+mod migration;
+mod rotation;
+
+pub use genesis::SessionGenesis;
+
+use alloc::collections::BTreeSet;
+use keys::{Claim, KeyId};
 use mortise_framework::{
+    OrNone, Twox64Concat,
     prelude::*,
-    primitives::{self, DigestItem, Progress, SessionKeys, Slot},
+    primitives::{self, Progress, SessionKeys},
 };
-use mortise_system::add_to_digest;
 use mortise_timestamp::Timestamp;
 
 /// The most validators. The memory that finality takes grows with the square of their number.
 pub const MAX_VALIDATORS: usize = 128;
 /// The most blocks in a session. Finality has a bounded number of rounds for each.
 pub const MAX_SESSION_BLOCKS: BlockNumber = 10_000;
+/// The most sessions that are remembered.
+pub const MAX_HISTORY: u32 = 4_096;
+
+/// The accounts of a session's validators.
+pub type Accounts = BoundedVec<AccountId, MAX_VALIDATORS>;
+type Seat = (AccountId, SessionKeys);
 
 /// Sessions and their validators.
 #[derive(Module)]
 #[module(hooks, genesis)]
 pub struct Session {
     /// The accounts of the validators, in the order of their turns.
-    validators: Value<BoundedVec<AccountId, MAX_VALIDATORS>, OrDefault>,
+    validators: Value<Accounts, OrDefault>,
     /// The number of this session.
     current_index: Value<u32, OrDefault>,
     /// The keys that each validator has registered.
@@ -36,11 +51,44 @@ pub struct Session {
     progress: Value<Progress>,
     /// The session after this one.
     next: Value<primitives::Session>,
+    /// The validators of this session, with their keys.
+    active_keys: Value<Vec<Seat>, OrDefault>,
+    /// The validators of the next session, with their keys.
+    queued_keys: Value<Vec<Seat>, OrDefault>,
+    /// The validators of the session after the next, with their keys.
+    planned_keys: Value<Vec<Seat>, OrDefault>,
+    /// Who is to validate in the sessions that are not planned yet.
+    wanted: Value<Accounts, OrDefault>,
+    /// Whether the validators are elected. Otherwise root edits their list.
+    elected: Value<bool, OrDefault>,
+    /// The account for which each controller sets keys.
+    controllers: Map<AccountId, AccountId>,
+    /// The owner of each key that is registered, or is in a remembered or coming session.
+    key_owner: Map<KeyId, AccountId>,
+    /// What ties each key to its owner.
+    claims: Map<KeyId, Claim, OrDefault>,
+    /// This session and the remembered ones, by id.
+    history: Map<u64, Record, OrNone, Twox64Concat>,
+    /// The ids in `History`, oldest first.
+    remembered: Value<Vec<u64>, OrDefault>,
+    /// How many sessions are remembered. This one always is.
+    history_depth: Value<u32, OrDefault>,
     events: Events<Event>,
     /// The blocks in a session of a test chain. A chain's own number is in `Length`.
     pub blocks: BlockNumber,
     /// Where the length of a slot comes from.
     pub timestamp: &'static Timestamp,
+}
+
+/// A session that has started.
+#[derive(Clone, Debug, PartialEq, Eq, Encode, Decode, TypeInfo)]
+pub struct Record {
+    /// Its blocks and keys.
+    pub session: primitives::Session,
+    /// The account of each of its validators.
+    pub owners: Vec<AccountId>,
+    /// The hash of the session that it announced.
+    pub next_session: Hash,
 }
 
 /// The events of `Session`.
@@ -49,9 +97,122 @@ pub struct Session {
 pub enum Event {
     /// A session started with this block.
     NewSession { session_index: u32 },
+    /// An account registered keys.
+    KeysSet { validator: AccountId },
+    /// An account no longer has keys registered.
+    KeysPurged { validator: AccountId },
+    /// Root changed the list of validators.
+    ValidatorsSet { validators: Accounts },
 }
 
+/// Why keys or a list of validators were refused.
+#[derive(Debug, PartialEq, Encode, TypeInfo)]
+pub enum Error {
+    /// The proof is neither empty nor both keys' signatures for the sender.
+    InvalidProof,
+    /// The proof of possession of the BLS key does not hold.
+    InvalidPossession,
+    /// Anybody can sign with this ed25519 key.
+    WeakKey,
+    /// One of the keys belongs to another account.
+    DuplicatedKey,
+    /// The account has registered no keys.
+    NoKeys,
+    /// The account is on the list of validators, and keeps its keys until it is removed.
+    StillListed,
+    /// The account is not on the list of validators.
+    NotListed,
+    /// The account would be on the list of validators twice.
+    ListedTwice,
+    /// A chain needs at least one validator.
+    TooFewValidators,
+    /// A chain has at most 128 validators.
+    TooManyValidators,
+    /// The validators are elected, so their list cannot be edited.
+    Elected,
+}
+
+const EDIT: Weight = Weight::micros(100).reads(MAX_VALIDATORS as u64 + 2).writes(2);
+
 #[calls]
+impl Session {
+    /// Registers keys for the sender, or for the stash that it controls. Sent in session N, they
+    /// sign from session N+3. `proof` is empty, or is from `author_rotateKeysWithOwner` for the
+    /// sender, in which case nobody can take the keys by registering them first.
+    // Two BLS signatures and two ed25519 ones, none of them batched.
+    #[call(index = 0, weight = Weight::micros(4_000).reads(24).writes(16))]
+    pub fn set_keys(
+        &self,
+        Signed(sender): Signed,
+        keys: SessionKeys,
+        proof: Vec<u8>,
+    ) -> Outcome<Error> {
+        let (validator, is_proven) = (self.owner_for(sender), !proof.is_empty());
+        ensure!(self.may_claim(&validator, &keys, is_proven), Error::DuplicatedKey);
+        ensure!(!keys::is_weak(&keys), Error::WeakKey);
+        ensure!(keys.verify().is_some(), Error::InvalidPossession);
+        ensure!(!is_proven || keys::proves(&proof, &keys, &sender), Error::InvalidProof);
+        self.register(&validator, &keys, is_proven);
+        self.events.emit(Event::KeysSet { validator });
+        Ok(())
+    }
+
+    /// Removes the keys of the sender, or of the stash that it controls, so that it is not elected.
+    /// The sessions that are already planned keep them.
+    #[call(index = 1, weight = Weight::micros(20).reads(12).writes(6))]
+    pub fn purge_keys(&self, Signed(sender): Signed) -> Outcome<Error> {
+        let validator = self.owner_for(sender);
+        ensure!(self.has_keys(&validator), Error::NoKeys);
+        ensure!(self.elected.get() || !self.wanted.get().contains(&validator), Error::StillListed);
+        self.deregister(&validator);
+        Ok(())
+    }
+
+    /// Replaces the list of validators, from the third session after this one. Each needs keys.
+    #[call(index = 32, weight = EDIT)]
+    pub fn set_validators(&self, _: Root, validators: Accounts) -> Outcome<Error> {
+        Ok(self.edit(|list| {
+            *list = validators;
+            Ok(())
+        })?)
+    }
+
+    /// Adds a validator to the list, from the third session after this one. It needs keys.
+    #[call(index = 33, weight = EDIT)]
+    pub fn add_validator(&self, _: Root, who: MultiAddress) -> Outcome<Error> {
+        let who = who.account()?;
+        Ok(self.edit(|list| list.try_push(who).or(Err(Error::TooManyValidators)))?)
+    }
+
+    /// Takes a validator off the list, from the third session after this one.
+    #[call(index = 34, weight = EDIT)]
+    pub fn remove_validator(&self, _: Root, who: MultiAddress) -> Outcome<Error> {
+        let who = who.account()?;
+        Ok(self.edit(|list| {
+            ensure!(list.contains(&who), Error::NotListed);
+            list.retain(|listed| *listed != who);
+            Ok(())
+        })?)
+    }
+
+    fn edit(&self, change: impl FnOnce(&mut Accounts) -> Result<(), Error>) -> Result<(), Error> {
+        ensure!(!self.elected.get(), Error::Elected);
+        let before = self.wanted.get();
+        let mut validators = before.clone();
+        change(&mut validators)?;
+        ensure!(!validators.is_empty(), Error::TooFewValidators);
+        let distinct = BTreeSet::from_iter(validators.iter());
+        ensure!(distinct.len() == validators.len(), Error::ListedTwice);
+        // One that is already listed keeps the keys of its seat.
+        let has_keys = |who| before.contains(who) || self.has_keys(who);
+        ensure!(validators.iter().all(has_keys), Error::NoKeys);
+        self.wanted.set(&validators);
+        self.events.emit(Event::ValidatorsSet { validators });
+        Ok(())
+    }
+}
+
+/// What other modules read.
 impl Session {
     /// The number of this session.
     pub fn current_index(&self) -> u32 {
@@ -59,112 +220,90 @@ impl Session {
     }
 
     /// The accounts of the validators, in the order of their turns.
-    pub fn validators(&self) -> BoundedVec<AccountId, MAX_VALIDATORS> {
+    pub fn validators(&self) -> Accounts {
         self.validators.get()
     }
 
-    fn next_session(&self) -> primitives::Session {
-        self.next.get().expect("genesis plans the first session")
+    /// The validators of the session after the next, which is the last that is planned.
+    pub fn planned(&self) -> Accounts {
+        accounts(&self.planned_keys.get())
     }
 
-    /// Starts the planned session and plans the one after.
-    fn rotate(&self) -> Progress {
-        const RANGE: &str = "block numbers last for 34 years of 250 ms slots";
-        let started = self.next_session();
-        let next = primitives::Session {
-            id: started.id.checked_add(1).expect(RANGE),
-            first_block: started.last_block.checked_add(1).expect(RANGE),
-            last_block: started.last_block.checked_add(self.length.get()).expect(RANGE),
-            // Slots of no length would stop the chain, whatever upgrade came after.
-            slot_millis: match self.timestamp.slot_millis {
-                0 => started.slot_millis,
-                millis => millis,
-            },
-            protocol: primitives::Session::PROTOCOL,
-            validators: started.validators,
-        };
-        let progress = Progress {
-            session: started.id,
-            first_block: started.first_block,
-            last_block: started.last_block,
-            outbound_root: Hash::default(),
-            next_session: next.hash(),
-        };
-        let session_index = started.id.try_into().expect("a session has at least one block");
-        self.next.set(&next);
-        self.progress.set(&progress);
-        self.current_index.set(&session_index);
-        self.events.emit(Event::NewSession { session_index });
-        progress
+    /// Who is to validate in the sessions that are not planned yet.
+    pub fn wanted(&self) -> Accounts {
+        self.wanted.get()
+    }
+
+    /// Whether `who` validates in this session or in either of the two that follow.
+    pub fn is_seated(&self, who: &AccountId) -> bool {
+        let sessions = [&self.planned_keys, &self.queued_keys, &self.active_keys];
+        sessions.iter().any(|seats| seats.get().iter().any(|(owner, _)| owner == who))
+    }
+
+    /// Where this session starts and ends. Genesis has none.
+    pub fn progress(&self) -> Option<Progress> {
+        self.progress.get()
+    }
+
+    /// The session with this id, if it has started and is still remembered.
+    pub fn record(&self, id: u64) -> Option<Record> {
+        self.history.get(&id)
+    }
+
+    /// Whether [`Session::record`] has the session with this id.
+    pub fn remembers(&self, id: u64) -> bool {
+        self.history.contains(&id)
+    }
+
+    /// The author of this block.
+    pub fn author(&self) -> Option<AccountId> {
+        let record = self.record(self.progress()?.session)?;
+        record.owners.get(record.session.author(mortise_system::slot()?)?).copied()
+    }
+
+    /// Whether `who` has keys registered.
+    pub fn has_keys(&self, who: &AccountId) -> bool {
+        self.next_keys.contains(who)
+    }
+
+    /// The owner of a seal key.
+    pub fn seal_owner(&self, seal: &[u8; 32]) -> Option<AccountId> {
+        self.key_owner.get(&keys::seal_id(seal))
     }
 }
 
-impl Hooks for Session {
-    fn on_initialize(&self, number: BlockNumber) -> Weight {
-        let running = self.progress.get().filter(|progress| number <= progress.last_block);
-        let progress = running.unwrap_or_else(|| self.rotate());
-        add_to_digest(DigestItem::progress(&progress));
-        if number != progress.first_block && number != progress.last_block {
-            return Weight::micros(2).reads(2).writes(1);
-        }
-        add_to_digest(DigestItem::next_session(&self.next_session()));
-        Weight::micros(2 * MAX_VALIDATORS as u64).reads(6).writes(5)
+/// For the one module that elects the validators.
+impl Session {
+    /// Takes the list of validators from root, or gives it back. An upgrade gives it back, in case
+    /// the electing module is gone, so that module calls this in `on_upgrade` too.
+    pub fn set_elected(&self, elected: bool) {
+        self.elected.set(&elected);
+    }
+
+    /// Names the validators of the sessions that are not planned yet. One without keys has those of
+    /// its seat in the last planned session, or else is left out. If all are, the set stays.
+    pub fn elect(&self, validators: &Accounts) {
+        self.wanted.set(validators);
+    }
+
+    /// Remembers this many sessions, the present one included, and at most [`MAX_HISTORY`].
+    pub fn remember(&self, sessions: u32) {
+        self.history_depth.set(&sessions.min(MAX_HISTORY));
+    }
+
+    /// Makes the keys that `controller` sets those of `stash`, or with `None` its own again.
+    pub fn delegate(&self, controller: &AccountId, stash: Option<AccountId>) {
+        self.controllers.update(controller, |owner| *owner = stash);
     }
 }
 
-/// The first validators.
-#[derive(Default, Encode, Decode, TypeInfo)]
-pub struct SessionGenesis {
-    /// No block may be from this Unix time or before. With 0, a dishonest validator could open the
-    /// chain with a long run of blocks dated from 1970, so a live chain sets its launch time.
-    pub start_millis: u64,
-    /// The number of blocks in a session.
-    pub blocks: BlockNumber,
-    /// Each validator's account and keys, in the order of their turns.
-    pub validators: Vec<(AccountId, SessionKeys)>,
+/// The first seat of each account, up to the limit. Only a forced session can have any others.
+fn distinct(seats: impl IntoIterator<Item = Seat>) -> Vec<Seat> {
+    let mut seen = BTreeSet::new();
+    seats.into_iter().filter(|(who, _)| seen.insert(*who)).take(MAX_VALIDATORS).collect()
 }
 
-impl Genesis for Session {
-    type Genesis = SessionGenesis;
-
-    fn preset(&self, preset: &Preset) -> SessionGenesis {
-        let blocks = preset.session_blocks.unwrap_or(self.blocks);
-        SessionGenesis { start_millis: 0, blocks, validators: preset.validators.clone() }
-    }
-
-    fn genesis(&self, settings: SessionGenesis) -> Result<(), GenesisError> {
-        let SessionGenesis { start_millis, blocks, validators } = settings;
-        ensure!(
-            (1..=MAX_SESSION_BLOCKS).contains(&blocks),
-            format!("a session has 1 to {MAX_SESSION_BLOCKS} blocks, not {blocks}"),
-        );
-        let accounts = Vec::from_iter(validators.iter().map(|&(account, _)| account));
-        let count = accounts.len();
-        let accounts = BoundedVec::try_from(accounts).ok().filter(|list| !list.is_empty());
-        let accounts = accounts
-            .ok_or_else(|| format!("a chain has 1 to {MAX_VALIDATORS} validators, not {count}"))?;
-
-        let mut first = primitives::Session {
-            id: 0,
-            first_block: 1,
-            last_block: blocks,
-            slot_millis: self.timestamp.slot_millis,
-            protocol: primitives::Session::PROTOCOL,
-            validators: Vec::new(),
-        };
-        for (account, keys) in &validators {
-            ensure!(!self.next_keys.contains(account), format!("{account} is listed twice"));
-            let unproven = || format!("the proof of possession of {account} does not hold");
-            first.validators.push(keys.verify().ok_or_else(unproven)?);
-            self.next_keys.insert(account, keys);
-        }
-        first.check().map_err(|error| error.to_string())?;
-        self.validators.set(&accounts);
-        self.length.set(&blocks);
-        self.next.set(&first);
-        add_to_digest(DigestItem::slot(Slot { start_millis }));
-        ensure!(mortise_system::slot().is_some(), "no earlier row may add to the genesis digest");
-        add_to_digest(DigestItem::next_session(&first));
-        Ok(())
-    }
+fn accounts(seats: &[Seat]) -> Accounts {
+    let accounts = Vec::from_iter(distinct(seats.iter().copied()).into_iter().map(|(who, _)| who));
+    accounts.try_into().expect("distinct seats are within the limit")
 }
