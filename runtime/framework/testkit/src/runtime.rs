@@ -46,6 +46,11 @@ impl TestRuntime {
             sudo: Some(ALICE),
             session_blocks: None,
         };
+        Self::with_preset::<R>(entry, preset)
+    }
+
+    /// As [`TestRuntime::dev`], with other participants.
+    pub fn with_preset<R: Runtime>(entry: Entry, preset: Preset) -> Self {
         let mut chain =
             Self { state: State::default(), entry, rows: R::rows(), hashes: Vec::new() };
         let settings = chain.call(&api::GenesisPreset(preset));

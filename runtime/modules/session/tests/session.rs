@@ -65,6 +65,7 @@ fn each_fault_in_the_first_validators_is_named() {
         (5, vec![(ALICE, one), (BOB, SessionKeys { seal: one.seal, ..two })], "share a key"),
         (5, vec![(ALICE, one), (BOB, SessionKeys { seal: two.seal, ..one })], "share a key"),
         (5, vec![(ALICE, SessionKeys { proof: two.proof, ..one })], "proof of possession"),
+        (5, vec![(ALICE, SessionKeys { seal: [0; 32], ..one })], "anybody can sign"),
     ];
     for (blocks, validators, expected) in cases {
         let problem = start(blocks, validators).err().unwrap();

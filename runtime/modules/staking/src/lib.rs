@@ -139,9 +139,15 @@ pub enum Error {
 const BOND: Weight = Weight::micros(100).reads(14).writes(10);
 /// Reading the stake of every candidate.
 const SURVEY: Weight = Weight::micros(2).reads(3).times(MAX_CANDIDATES as u64);
-/// Parsing, summing and crediting each signer's key, and one BLS signature.
-const FINALITY: Weight =
-    Weight::micros(60).reads(1).writes(1).times(MAX_VALIDATORS as u64).plus(Weight::millis(2));
+
+/// One BLS signature, and parsing, summing and crediting each key that may have signed.
+fn weight_of(justification: &Justification) -> Weight {
+    let keys = match justification {
+        Justification::Aggregate { signers, .. } => signers.len().saturating_mul(8),
+        _ => MAX_VALIDATORS,
+    };
+    Weight::micros(60).reads(1).writes(1).times(keys as u64).plus(Weight::millis(2))
+}
 
 #[calls]
 impl Staking {
@@ -290,7 +296,7 @@ impl Staking {
     }
 
     /// Credits the signers of a recent justification. Only a block's author can.
-    #[call(index = 37, weight = FINALITY)]
+    #[call(index = 37, weight = weight_of(justification))]
     pub fn note_finality(
         &self,
         _: OptionalInherent,

@@ -1,0 +1,14 @@
+//! Session keys, staking, offences and forced sessions, on the reference runtime.
+
+mod absence;
+mod bonds;
+mod chain;
+mod elections;
+mod evidence;
+mod forced;
+mod genesis;
+mod issuance;
+mod keys;
+mod offences;
+mod rewards;
+mod upgrade;
