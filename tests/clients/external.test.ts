@@ -5,7 +5,8 @@ import { test } from 'node:test';
 
 import { startNode } from './support/node.ts';
 
-const UNSAFE = ['author_removeExtrinsic', 'state_getPairs', 'state_queryStorage', 'system_dryRun', 'system_dryRunAt', 'system_peers'];
+const KEYS = ['hasKey', 'hasSessionKeys', 'insertKey', 'rotateKeys', 'rotateKeysWithOwner'].map((name) => `author_${name}`);
+const UNSAFE = [...KEYS, 'author_removeExtrinsic', 'state_getPairs', 'state_queryStorage', 'system_dryRun', 'system_dryRunAt', 'system_peers'];
 
 test('unsafe methods are off on an external interface', async () => {
   const { provider } = await startNode('--rpc-external');

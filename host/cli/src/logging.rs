@@ -6,6 +6,8 @@ use tracing_subscriber::EnvFilter;
 
 /// Libraries say only what is wrong, unless asked.
 const DEFAULT_FILTER: &str = "warn,mortise=info,runtime=info";
+/// This target traces whole requests, and `author_insertKey` has a secret in its own.
+const NO_REQUEST_BODIES: &str = "jsonrpsee-http=warn";
 
 #[derive(clap::Args)]
 pub(crate) struct Logging {
@@ -28,6 +30,7 @@ impl Logging {
                 filter = filter.add_directive(parsed);
             }
         }
+        filter = filter.add_directive(NO_REQUEST_BODIES.parse()?);
         tracing_subscriber::fmt()
             .with_env_filter(filter)
             .with_target(!self.log.is_empty())

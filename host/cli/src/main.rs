@@ -8,6 +8,7 @@ mod key;
 mod location;
 mod logging;
 mod output;
+mod password;
 mod purge;
 mod query;
 mod remote;

@@ -21,6 +21,15 @@ pub enum KeyType {
 #[error("the key types are `seal` and `bls`")]
 pub struct UnknownKeyType;
 
+impl KeyType {
+    pub(crate) fn public_bytes(self) -> usize {
+        match self {
+            Self::Seal => 32,
+            Self::Bls => 48,
+        }
+    }
+}
+
 impl fmt::Display for KeyType {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
@@ -67,6 +76,20 @@ impl Key {
         match self {
             Self::Seal(_) => KeyType::Seal,
             Self::Bls(_) => KeyType::Bls,
+        }
+    }
+
+    pub(crate) fn as_seal(&self) -> Option<&Arc<Keypair>> {
+        match self {
+            Self::Seal(key) => Some(key),
+            Self::Bls(_) => None,
+        }
+    }
+
+    pub(crate) fn as_bls(&self) -> Option<&Arc<bls::Secret>> {
+        match self {
+            Self::Bls(key) => Some(key),
+            Self::Seal(_) => None,
         }
     }
 

@@ -5,6 +5,7 @@ mod committee;
 mod config;
 mod error;
 mod folder;
+mod keys;
 mod metrics;
 mod node;
 mod overview;

@@ -1,7 +1,7 @@
 //! Starting and stopping a node's services. The first of them to fail stops the node.
 
 use crate::{
-    ChainSpec, Config, Error, Folder, NetworkConfig, SyncMode, committee, metrics,
+    ChainSpec, Config, Error, Folder, NetworkConfig, SyncMode, committee, keys, metrics,
     overview::Overview,
     status,
     warping::{self, Mail},
@@ -12,12 +12,12 @@ use mortise_driver::Clock;
 use mortise_executor::Executor;
 use mortise_finality::{Finality, Solo};
 use mortise_gossip::Gossip;
-use mortise_keystore::{KeyType, Keystore};
+use mortise_keystore::{Keystore, Password};
 use mortise_link::Inboxes;
 use mortise_network::Network;
 use mortise_network::NodeKey;
 use mortise_pool::Pool;
-use mortise_rpc::{PeeringSource, Server};
+use mortise_rpc::{Operator, PeeringSource, Server};
 use mortise_signer::Signer;
 use mortise_state::{Pruning, Store};
 use std::{net::SocketAddr, sync::Arc};
@@ -43,7 +43,11 @@ fn open_database(
     let executor = Executor::new(Some(folder.compiled_runtimes())).map_err(ChainError::from)?;
     let take_stored = spec.follows_release() && store.finalized().is_some();
     let genesis = (!take_stored).then(|| spec.genesis(&executor)).transpose()?;
-    Ok(Chain::open(store, executor, genesis.as_ref())?)
+    let chain = Chain::open(store, executor, genesis.as_ref())?;
+    if take_stored {
+        spec.check_session_blocks(&chain)?;
+    }
+    Ok(chain)
 }
 
 /// A running node.
@@ -58,6 +62,14 @@ impl Node {
     /// Starts every service, after any warp sync. This blocks while the database opens, and it and
     /// the runtime's other threads need [`crate::THREAD_STACK_BYTES`] of stack.
     pub async fn start(config: Config) -> Result<Self, Error> {
+        Self::start_with_password(config, None).await
+    }
+
+    /// As [`Node::start`], for a keystore that may be encrypted.
+    pub async fn start_with_password(
+        config: Config,
+        password: Option<Password>,
+    ) -> Result<Self, Error> {
         let started_millis = Clock::System.now_millis();
         // Opening the database would make it an archive for good.
         if config.sync == SyncMode::Warp && config.pruning == Some(Pruning::Archive) {
@@ -66,7 +78,9 @@ impl Node {
         let chain = Arc::new(open_database(&config.spec, &config.folder, config.pruning)?);
         tracing::info!("Genesis {}", chain.genesis_hash());
         let warp = warping::plan(&config, &chain)?;
-        let signer = config.validator.then(|| open_signer(&chain, &config)).transpose()?;
+        let keystore = keys::open(&config, password.as_ref())?;
+        let signing = keystore.clone().filter(|_| config.validator);
+        let signer = signing.map(|keystore| open_signer(&chain, keystore, &config)).transpose()?;
 
         let Config { spec, folder, name, network, pool, rpc, prometheus, .. } = config;
         let mut services = Services::default();
@@ -113,7 +127,9 @@ impl Node {
             chain_type: format!("{:?}", spec.chain_type),
             properties: spec.properties,
         };
-        let rpc = mortise_rpc::start(rpc, served).await?;
+        let mut operator = Operator::default();
+        operator.keystore = keystore;
+        let rpc = mortise_rpc::start_with(rpc, served, operator).await?;
         services.follow(&node, pool, mail, &folder);
         Ok(Self { chain, rpc, _monitoring: monitoring, services })
     }
@@ -224,13 +240,12 @@ fn network_config(
     })
 }
 
-fn open_signer(chain: &Arc<Chain>, config: &Config) -> Result<Arc<Signer>, Error> {
-    let keystore = Keystore::open(&config.folder.keystore())?;
-    if let Some(account) = config.dev_account {
-        keystore.insert_transient(KeyType::Seal, &account.uri())?;
-        keystore.insert_transient(KeyType::Bls, &account.uri())?;
-    }
-    let signer = Signer::open(chain.clone(), keystore.into(), &config.folder.signing_records())?;
+fn open_signer(
+    chain: &Arc<Chain>,
+    keystore: Arc<Keystore>,
+    config: &Config,
+) -> Result<Arc<Signer>, Error> {
+    let signer = Signer::open(chain.clone(), keystore, &config.folder.signing_records())?;
     Ok(Arc::new(signer))
 }
 

@@ -81,7 +81,9 @@ impl Preset {
 
     /// Its chain spec, with other participants.
     pub fn spec_with(self, code: Option<Vec<u8>>, participants: mortise_api::Preset) -> ChainSpec {
-        let follows_release = code.is_none() && participants == self.participants();
+        let session_blocks = participants.session_blocks;
+        let usual = mortise_api::Preset { session_blocks, ..self.participants() };
+        let follows_release = code.is_none() && participants == usual;
         let (name, id, chain_type) = match self {
             Self::Dev => ("Development", "dev", ChainType::Development),
             Self::Local => ("Local Testnet", "local_testnet", ChainType::Local),

@@ -8,6 +8,8 @@ use mortise_pool::PoolError;
 use mortise_primitives::{BlockNumber, Hash};
 use mortise_trie::ReadError;
 
+use crate::namespaces::KeyError;
+
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Error {
     #[error(transparent)]
@@ -40,6 +42,8 @@ pub(crate) enum Error {
     Read(#[from] ReadError),
     #[error(transparent)]
     Pool(#[from] PoolError),
+    #[error(transparent)]
+    Keys(#[from] KeyError),
 }
 
 impl Error {
@@ -62,6 +66,7 @@ impl Error {
             (_, "archive" | "chainHead" | "transaction" | "transactionWatch") => {
                 INTERNAL_ERROR_CODE
             }
+            (Self::Keys(_), _) => 1040,
             (Self::BadExtrinsic, "author") => 1001,
             (_, "author") => 1002,
             (Self::TooMany { .. }, "chain") => 3001,

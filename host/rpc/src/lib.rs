@@ -23,11 +23,12 @@ mod v1;
 use std::{net::SocketAddr, sync::Arc};
 
 use mortise_chain::Chain;
+use mortise_keystore::Keystore;
 use mortise_pool::Pool;
 
 pub use monitoring::start_monitoring;
 pub use peering::{PeerSummary, Peering, PeeringSource};
-pub use server::{Server, StartError, start};
+pub use server::{Server, StartError, start, start_with};
 
 /// Where to listen, and whom to serve.
 #[derive(Clone, Debug)]
@@ -59,4 +60,12 @@ pub struct Node {
     pub chain_type: String,
     /// The answer to `system_properties`.
     pub properties: serde_json::Map<String, serde_json::Value>,
+}
+
+/// What only the node's operator may reach, through unsafe methods.
+#[derive(Default)]
+#[non_exhaustive]
+pub struct Operator {
+    /// The node's keys.
+    pub keystore: Option<Arc<Keystore>>,
 }

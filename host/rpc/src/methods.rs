@@ -16,7 +16,7 @@ use crate::feed::{Blocks, Feed};
 use crate::json::Hex;
 use crate::limits::Workers;
 use crate::sink::{Pending, accept, notify};
-use crate::{Node, namespaces, v1};
+use crate::{Node, Operator, namespaces, v1};
 
 const UNIQUE: &str = "each method name is registered once";
 
@@ -120,11 +120,12 @@ impl<F, S> Serve<F> for S where
 
 pub(crate) struct Methods {
     module: RpcModule<Context>,
+    operator: Arc<Operator>,
     unsafe_methods: bool,
 }
 
 /// Every method, `rpc_methods` included.
-pub(crate) fn all(node: Node, unsafe_methods: bool) -> jsonrpsee::Methods {
+pub(crate) fn all(node: Node, operator: Operator, unsafe_methods: bool) -> jsonrpsee::Methods {
     let context = Context {
         node: Arc::new(node),
         calls: Workers::new(),
@@ -132,7 +133,8 @@ pub(crate) fn all(node: Node, unsafe_methods: bool) -> jsonrpsee::Methods {
         archive: Workers::new(),
         ids: AtomicU64::new(0),
     };
-    let mut methods = Methods { module: RpcModule::new(context), unsafe_methods };
+    let mut methods =
+        Methods { module: RpcModule::new(context), operator: operator.into(), unsafe_methods };
     namespaces::register(&mut methods);
     v1::register(&mut methods);
     let mut names: Vec<_> = methods.module.method_names().chain(["rpc_methods"]).collect();
@@ -163,6 +165,25 @@ impl Methods {
         answer: fn(&Node, &mut Args) -> Result<T, Error>,
     ) {
         self.safe(names, if self.unsafe_methods { answer } else { |_, _| Err(Error::Unsafe) });
+    }
+
+    /// As [`Self::restricted`], for a method that answers from what only the operator may reach.
+    pub(crate) fn operator<T: Serialize + Clone + Send + 'static>(
+        &mut self,
+        name: &'static str,
+        answer: fn(&Operator, &mut Args) -> Result<T, Error>,
+    ) {
+        let operator = self.unsafe_methods.then(|| self.operator.clone());
+        let handler = move |params, context: Arc<Context>, _| {
+            let operator = operator.clone();
+            async move {
+                let answered = context.call(params, move |_, args| {
+                    answer(operator.as_ref().ok_or(Error::Unsafe)?, args)
+                });
+                answered.await.map_err(|error| error.into_object(name))
+            }
+        };
+        self.module.register_async_method(name, handler).expect(UNIQUE);
     }
 
     /// Adds a method that takes its parameters, `P`, by name or by position.

@@ -18,7 +18,7 @@ use tower::{ServiceBuilder, ServiceExt};
 use crate::connection::Connection;
 use crate::socket::{Patience, Socket};
 use crate::unread::{Counted, Unread};
-use crate::{Config, Node, access, limits, methods, monitoring};
+use crate::{Config, Node, Operator, access, limits, methods, monitoring};
 
 /// How long calls in progress get to finish when the server stops.
 const STOP_GRACE: Duration = Duration::from_secs(2);
@@ -57,8 +57,17 @@ impl Server {
 /// Starts serving `node`. Runtime calls run on this tokio runtime's blocking threads, which need
 /// as much stack as [`mortise_chain::Chain`] asks for.
 pub async fn start(config: Config, node: Node) -> Result<Server, StartError> {
+    start_with(config, node, Operator::default()).await
+}
+
+/// As [`start`], for a node that has keys.
+pub async fn start_with(
+    config: Config,
+    node: Node,
+    operator: Operator,
+) -> Result<Server, StartError> {
     let (peering, origins) = (node.peering.clone(), config.cors.map(Arc::<[String]>::from));
-    let methods = methods::all(node, config.unsafe_methods);
+    let methods = methods::all(node, operator, config.unsafe_methods);
     let builder = jsonrpsee::server::Server::builder()
         .set_config(server_config())
         .set_http_middleware(ServiceBuilder::new().layer(access::cors()))

@@ -4,6 +4,7 @@ mod node;
 mod report;
 
 use crate::location::Location;
+use crate::password::PasswordFile;
 use crate::secret::{self, Secret};
 use anyhow::{Context, ensure};
 use clap::ValueEnum;
@@ -37,6 +38,8 @@ enum Command {
     Inspect(Inspect),
     /// Store a validator's key in its keystore.
     Insert(Insert),
+    /// Put a keystore under a password. If this is cut short, run it again.
+    Encrypt(Encrypt),
     /// Make a node's network key. Its peer id goes to standard error.
     GenerateNodeKey(node::Args),
 }
@@ -86,6 +89,16 @@ struct Insert {
     #[command(flatten)]
     secret: Secret,
     #[command(flatten)]
+    password: PasswordFile,
+    #[command(flatten)]
+    location: Location,
+}
+
+#[derive(clap::Args)]
+struct Encrypt {
+    #[command(flatten)]
+    password: PasswordFile,
+    #[command(flatten)]
     location: Location,
 }
 
@@ -97,6 +110,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         }
         Command::Inspect(args) => inspect(args)?,
         Command::Insert(args) => insert(args)?,
+        Command::Encrypt(args) => encrypt(args)?,
         Command::GenerateNodeKey(args) => return node::generate(args, as_json),
     };
     report.print(as_json)
@@ -120,7 +134,8 @@ fn inspect(Inspect { uri, public, secret, form }: Inspect) -> anyhow::Result<Rep
     }
 }
 
-fn insert(Insert { key_type, scheme: given, secret, location }: Insert) -> anyhow::Result<Report> {
+fn insert(args: Insert) -> anyhow::Result<Report> {
+    let Insert { key_type, scheme: given, secret, password, location } = args;
     let scheme = if key_type == KeyType::Bls { KeyScheme::Bls } else { KeyScheme::Ed25519 };
     ensure!(
         given.is_none_or(|given| given == scheme),
@@ -129,9 +144,19 @@ fn insert(Insert { key_type, scheme: given, secret, location }: Insert) -> anyho
     let uri = secret.require()?;
     let report = Report::of_secret(scheme, &uri, None)?.without_secrets();
     let folder = location.keystore()?;
-    Keystore::open(&folder)?.insert(key_type, &uri)?;
+    Keystore::open_with(&folder, password.read()?.as_ref())?.insert(key_type, &uri)?;
     if uri.starts_with('/') {
         eprintln!("Warning: with no phrase, this is a development key that anybody can derive.");
     }
     Ok(report.with("keystore", "Keystore", folder.display()))
+}
+
+fn encrypt(Encrypt { password, location }: Encrypt) -> anyhow::Result<Report> {
+    let password = password.read()?.context("give the password with --password-filename")?;
+    let folder = location.keystore()?;
+    // A mistyped path would otherwise look like success, and leave the real keys plain.
+    ensure!(folder.is_dir(), "there is no keystore at {}", folder.display());
+    let count = Keystore::encrypt(&folder, &password)?;
+    let report = Report::default().with("keystore", "Keystore", folder.display());
+    Ok(report.with("newlyEncrypted", "Newly encrypted", count))
 }

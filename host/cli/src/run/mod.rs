@@ -7,6 +7,7 @@ mod rpc;
 use crate::{
     location::{Location, PruningChoice},
     logging::Logging,
+    password::PasswordFile,
 };
 use mortise_service::{Config, DevAccount, Node, SyncMode};
 use network::NetworkArgs;
@@ -31,6 +32,8 @@ pub(crate) struct Args {
     validator: bool,
     #[command(flatten)]
     account: DevAccountChoice,
+    #[command(flatten)]
+    password: PasswordFile,
     #[command(flatten)]
     pruning: PruningChoice,
     /// How a new node gets the chain.
@@ -85,6 +88,7 @@ enum Sync {
 pub(crate) async fn run(mut args: Args) -> anyhow::Result<()> {
     args.logging.start()?;
     let mut stop = std::pin::pin!(stop_signal(args.stop_with_stdin)?);
+    let password = args.password.read()?;
     let spec = args.location.choice.spec()?;
     let dev = args.location.choice.dev;
     let temporary = args.tmp || (dev && args.location.base_path.is_none());
@@ -118,7 +122,7 @@ pub(crate) async fn run(mut args: Args) -> anyhow::Result<()> {
         prometheus: args.prometheus.address(),
     };
     let node = tokio::select! {
-        node = Node::start(config) => node?,
+        node = Node::start_with_password(config, password) => node?,
         () = &mut stop => return Ok(()),
     };
     tracing::info!("JSON-RPC at ws://{0} and http://{0}", node.rpc_address());

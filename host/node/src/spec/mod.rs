@@ -5,7 +5,7 @@ mod text;
 
 use crate::REFERENCE_RUNTIME;
 use mortise_api::{GenesisPreset, GenesisType, Preset};
-use mortise_chain::{ChainError, Genesis, GenesisRuntime};
+use mortise_chain::{Chain, ChainError, Genesis, GenesisRuntime};
 use mortise_executor::Executor;
 use mortise_network::Multiaddr;
 use mortise_primitives::Digest;
@@ -72,6 +72,9 @@ pub enum SpecError {
     /// The genesis settings do not have the type that the runtime asks for.
     #[error("the chain spec's `genesis.settings` are wrong: {0}")]
     Settings(#[from] mortise_scale_json::Error),
+    /// A preset's database was made with sessions of this other length.
+    #[error("the database holds another chain, made with --session-blocks {0}")]
+    SessionBlocks(u32),
     /// The runtime cannot make the genesis.
     #[error(transparent)]
     Runtime(#[from] ChainError),
@@ -82,6 +85,16 @@ impl ChainSpec {
     /// then holds a different genesis, and is that preset's chain all the same.
     pub(crate) fn follows_release(&self) -> bool {
         matches!(self.start, Start::Preset { follows_release: true, .. })
+    }
+
+    /// Checks the one choice that a preset which follows the release can differ in.
+    pub(crate) fn check_session_blocks(&self, stored: &Chain) -> Result<(), SpecError> {
+        let Start::Preset { participants, .. } = &self.start else { return Ok(()) };
+        let first = stored.header_at(0)?.and_then(|genesis| genesis.digest.next_session().ok());
+        match first.map(|session| session.last_block).zip(participants.session_blocks) {
+            Some((made, asked)) if made != asked => Err(SpecError::SessionBlocks(made)),
+            _ => Ok(()),
+        }
     }
 
     /// The genesis, with its settings encoded for the runtime.
