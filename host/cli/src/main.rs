@@ -17,6 +17,7 @@ mod secret;
 mod testnet;
 mod tx;
 mod upgrade;
+mod validator;
 
 use clap::{Parser, Subcommand};
 use mortise_service::THREAD_STACK_BYTES;
@@ -54,6 +55,9 @@ enum Command {
     Query(query::Args),
     /// Replace a running chain's runtime.
     Upgrade(upgrade::Args),
+    /// Watch a validator, or hand it over to new keys.
+    #[command(subcommand)]
+    Validator(validator::Command),
     /// Run a network of nodes on loopback.
     Testnet(testnet::Args),
     /// Measure this machine.
@@ -93,6 +97,7 @@ async fn dispatch(cli: Cli) -> anyhow::Result<()> {
         Command::Tx(args) => tx::run(args).await,
         Command::Query(args) => query::run(args).await,
         Command::Upgrade(args) => upgrade::run(args).await,
+        Command::Validator(command) => validator::run(command).await,
         Command::Testnet(args) => testnet::run(args).await,
         Command::Bench(command) => bench::run(command).await,
     }

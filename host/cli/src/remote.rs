@@ -74,7 +74,11 @@ impl Sender {
     }
 
     pub(crate) async fn connect(&self, remote: &Remote) -> anyhow::Result<Client> {
-        Ok(remote.connect().await?.with_patience(Duration::from_secs(self.timeout)))
+        Ok(remote.connect().await?.with_patience(self.patience()))
+    }
+
+    pub(crate) fn patience(&self) -> Duration {
+        Duration::from_secs(self.timeout)
     }
 
     /// Reads the terms, and shows any tip.
