@@ -4,6 +4,7 @@
 
 mod clients;
 mod command;
+mod network;
 mod node;
 mod proxy;
 mod rpc;
@@ -13,6 +14,7 @@ mod witness;
 
 pub use clients::{client, run_client_tests};
 pub use command::{Outcome, binary, mortise, repository};
+pub use network::{NAMES, Network, session_of, uri};
 pub use node::Node;
 pub use proxy::Proxy;
 pub use rpc::{Rpc, from_hex, to_hex};

@@ -40,7 +40,13 @@ impl Node {
     /// Starts `mortise` with these arguments, and does not wait for it.
     pub fn spawn(arguments: &[&str]) -> Self {
         let mut command = Command::new(binary());
-        command.args(arguments).args(Self::ISOLATION).stdin(Stdio::null()).stderr(Stdio::piped());
+        command.args(arguments);
+        Self::spawn_from(command)
+    }
+
+    /// As [`Self::spawn`], for any command that ends in a node's flags.
+    pub fn spawn_from(mut command: Command) -> Self {
+        command.args(Self::ISOLATION).stdin(Stdio::null()).stderr(Stdio::piped());
         let mut process = command.spawn().expect("the binary starts");
         let lines = BufReader::new(process.stderr.take().expect("it is piped")).lines();
         let log = Arc::new(Mutex::new(String::new()));

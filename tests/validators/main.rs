@@ -1,0 +1,3 @@
+//! Validators as real processes: they join, move, restart and leave while the chain goes on.
+
+mod base_paths;
