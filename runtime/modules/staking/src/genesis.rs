@@ -15,8 +15,8 @@ const SHORT_BONDING_DURATION: u32 = 8;
 /// The rules of elections, and the first bonds.
 #[derive(Encode, Decode, TypeInfo)]
 pub struct StakingGenesis {
-    /// Whether validators are elected, with the first ones as candidates. Otherwise they are a list
-    /// that root edits.
+    /// Whether validators are elected, with the first ones as candidates. Otherwise, or if none of
+    /// those has a bond, they are a list that root edits.
     pub elections: bool,
     /// The most validators that are elected.
     pub validator_count: u32,
@@ -67,18 +67,15 @@ impl Genesis for Staking {
 
     fn preset(&self, preset: &Preset) -> StakingGenesis {
         let bond = self.min_validator_bond.saturating_mul(10);
-        let validators = preset.validators.iter().map(|&(account, _)| (account, bond));
-        let bonds = Vec::from_iter(validators.filter(|(who, _)| preset.funded.contains(who)));
         StakingGenesis {
-            // A validator without funds could never stand again once it was chilled.
-            elections: bonds.len() == preset.validators.len(),
+            elections: true,
             validator_count: VALIDATOR_COUNT.max(preset.validators.len() as u32),
             minimum_validator_count: MINIMUM_VALIDATOR_COUNT,
             bonding_duration: match preset.session_blocks {
                 Some(_) => SHORT_BONDING_DURATION,
                 None => self.usual_bonding_duration(),
             },
-            bonds,
+            bonds: preset.validators.iter().map(|&(account, _)| (account, bond)).collect(),
         }
     }
 
@@ -106,7 +103,9 @@ impl Genesis for Staking {
                 opened.map_err(|error| format!("{stash} cannot bond: {error:?}"))?;
             }
         }
-        self.switch_elections(settings.elections);
+        // Anybody could outbid validators that have nothing at stake.
+        let has_bonds = validators.iter().any(|who| self.bonded.contains(who));
+        self.switch_elections(settings.elections && has_bonds);
         Ok(())
     }
 }

@@ -51,6 +51,7 @@ fn each_fault_in_the_settings_is_named() {
 fn first_validators_without_funds_keep_their_seats_with_or_without_elections() {
     let validators = (1..=4).map(|person| (id(person), session_keys(person))).collect();
     let mut chain = Chain::of(Preset { validators, session_blocks: Some(2), ..Preset::default() });
+    assert_eq!(chain.candidates(), [], "without a bond, elections wait for root");
     chain.go_to(4);
     chain.assert_keys(&[1, 2, 3, 4]);
     chain.act(|| STAKING.set_elections(Root, true)).unwrap();
