@@ -10,5 +10,6 @@ mod equivalence;
 mod filling;
 mod forge;
 mod forks;
+mod overrides;
 mod own_chain;
 mod upgrades;

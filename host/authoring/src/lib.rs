@@ -69,7 +69,16 @@ impl Author {
 
     /// Uses one slot. A slot lost to the runtime, or to a race with finality, is only logged.
     fn author(&self, parent: &Lineage, slot: Slot, close_at: u64) -> Result<(), Error> {
+        // The chain is known to have gone further, and only peers can bring those blocks.
+        let mut anchors = self.chain.overrides().iter().map(|each| each.after);
+        if let Some(anchor) = anchors.next_back().filter(|it| it.number > parent.block.number) {
+            tracing::debug!(
+                "Not authoring until the node has {anchor}, which its chain spec names"
+            );
+            return Ok(());
+        }
         match self.try_author(parent, slot, close_at) {
+            Err(Error::Seal(SignError::Held)) => {}
             Err(Error::Build(error)) if error.is_runtime_fault() => {
                 tracing::error!("Cannot build a block on {}: {error}", parent.block);
             }

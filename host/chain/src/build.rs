@@ -7,10 +7,11 @@ use crate::{
     runtimes,
 };
 use codec::Encode;
-use mortise_api::{Applied, InvalidTransaction, Refusal, TransactionValidityError};
+use mortise_api::{Applied, InherentData, InvalidTransaction, Refusal, TransactionValidityError};
 use mortise_executor::{MachineFault, Purpose, Runtime};
 use mortise_primitives::{
-    Block, BlockId, DigestItem, Extrinsic, Hash, Header, PENDING_CODE_KEY, Slot,
+    Block, BlockId, Commitment, DigestItem, Extrinsic, Hash, Header, Justification,
+    PENDING_CODE_KEY, Slot,
 };
 use mortise_trie::{Trie, Update};
 
@@ -62,12 +63,16 @@ impl Chain {
     /// does, and drops the upgrade.
     pub fn build(&self, parent: &Hash, slot: Slot) -> Result<Builder, ChainError> {
         let (parent, state) = self.open_parent(parent)?;
+        if let Some(code) = parent.substitute() {
+            let runtime = self.executor.load(code)?;
+            return Builder::start(&runtime, parent, state, slot, None)?.prove_upgrade();
+        }
         match self.build_upgrade(&parent, &state, slot)? {
             Some(Ok(builder)) => return Ok(builder),
             Some(Err(error)) => tracing::error!("Dropping the pending runtime upgrade: {error}"),
             None => {}
         }
-        Builder::start(&self.runtime(&state)?, parent, state, slot)
+        Builder::start(&self.runtime(&state)?, parent, state, slot, self.newest_justified()?)
     }
 
     /// The block that the pending runtime builds, or how that runtime fails; `None` without one.
@@ -79,7 +84,8 @@ impl Chain {
     ) -> Result<Option<Result<Builder, ChainError>>, ChainError> {
         let attempt = || {
             let runtime = runtimes::load(&self.executor, state, PENDING_CODE_KEY)?;
-            let start = |runtime| Builder::start(&runtime, parent.clone(), state.clone(), slot);
+            let start =
+                |runtime| Builder::start(&runtime, parent.clone(), state.clone(), slot, None);
             runtime.map(|runtime| start(runtime)?.prove_upgrade()).transpose()
         };
         match attempt() {
@@ -94,10 +100,11 @@ impl Chain {
     pub fn add_built(&self, built: Built, seal: &[u8]) -> Result<BlockId, ImportError> {
         let Built { parent, mut block, state, .. } = built;
         block.header.digest.logs.push(DigestItem::seal(seal));
+        self.overrides.admit(&block.header)?;
         parent.unseal(&block.header)?;
         let lineage = parent.follow(&block.header)?;
         let id = lineage.block;
-        self.insert(block, lineage, state).map(|_| id)
+        self.insert(block, lineage, state, false).map(|_| id)
     }
 }
 
@@ -110,9 +117,11 @@ impl Builder {
         parent: Lineage,
         state: Trie,
         slot: Slot,
+        finality: Option<(Commitment, Justification)>,
     ) -> Result<Self, ChainError> {
         let mut execution = Execution::start(runtime, Purpose::Author, &parent, state, slot)?;
-        let extrinsics = execution.inherents()?;
+        let with = |justified| InherentData::default().with(InherentData::FINALITY, &justified);
+        let extrinsics = execution.inherents(finality.map(with).unwrap_or_default())?;
         for (index, answer) in execution.apply(&extrinsics)?.into_iter().enumerate() {
             let refused =
                 |refusal| ChainError::BuiltInvalid(BadBlock::Extrinsic { index, refusal });

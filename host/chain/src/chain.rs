@@ -1,7 +1,9 @@
 //! Opening a chain, reading it, and the one place where blocks are added.
 
 use crate::{
-    ChainError, Genesis, ImportError, Imported, Lineage, runtimes, stored,
+    ChainError, Genesis, ImportError, Imported, Lineage, Overrides,
+    conduct::Conduct,
+    runtimes, stored,
     tree::{Reroute, Tree},
 };
 use mortise_api::{Call, RuntimeVersion};
@@ -23,6 +25,8 @@ pub struct Chain {
     pub(crate) tree: RwLock<Tree>,
     /// Held across each change of the store and the tree, so that events come in their order.
     pub(crate) writing: Mutex<()>,
+    pub(crate) overrides: Overrides,
+    pub(crate) conduct: Conduct,
     genesis_hash: Hash,
     events: broadcast::Sender<ChainEvent>,
 }
@@ -56,6 +60,16 @@ impl Chain {
         executor: Executor,
         genesis: Option<&Genesis>,
     ) -> Result<Self, ChainError> {
+        Self::open_overridden(store, executor, genesis, Overrides::default())
+    }
+
+    /// [`Self::open`], for a chain spec with overrides. A store that contradicts them is refused.
+    pub fn open_overridden(
+        store: Store,
+        executor: Executor,
+        genesis: Option<&Genesis>,
+        overrides: Overrides,
+    ) -> Result<Self, ChainError> {
         let built = genesis.map(|genesis| genesis.build(&executor, store.empty_state()));
         let genesis_hash = match (store.finalized_hash(0)?.map(Hash), built.transpose()?) {
             (None, None) => return Err(ChainError::Empty),
@@ -70,9 +84,17 @@ impl Chain {
                 block.header.hash()
             }
         };
-        let tree = RwLock::new(stored::load_tree(&store)?);
+        let tree = RwLock::new(stored::load_tree(&store, &overrides)?);
         let events = broadcast::Sender::new(EVENT_BACKLOG);
-        Ok(Self { store, executor, tree, writing: Mutex::new(()), genesis_hash, events })
+        let (writing, conduct) = Default::default();
+        let chain =
+            Self { store, executor, tree, writing, overrides, conduct, genesis_hash, events };
+        chain.recover().map(|()| chain)
+    }
+
+    /// What the chain spec imposes.
+    pub fn overrides(&self) -> &Overrides {
+        &self.overrides
     }
 
     /// The hash of block 0.
@@ -112,8 +134,16 @@ impl Chain {
         self.lineage(hash).is_none()
     }
 
-    /// The session after `session`, once the block that announces it is final.
+    /// The session after `session`: the forced one, or else [`Self::announced_in`].
     pub fn session_after(&self, session: &Session) -> Result<Option<Session>, ChainError> {
+        match self.overrides.cutting(session) {
+            Some((_, forced)) => Ok(Some(forced.session())),
+            None => self.announced_in(session),
+        }
+    }
+
+    /// The session that the headers of `session` announce, once the first of them is final.
+    pub fn announced_in(&self, session: &Session) -> Result<Option<Session>, ChainError> {
         if self.finalized().number < session.first_block {
             return Ok(None);
         }
@@ -229,29 +259,33 @@ impl Chain {
         Ok((parent, state?))
     }
 
-    /// Stores a block that has passed every check.
+    /// Stores a block that has passed every check. One that is not `imported` was built here.
     pub(crate) fn insert(
         &self,
         block: Block,
         lineage: Lineage,
         state: Update,
+        imported: bool,
     ) -> Result<Imported, ImportError> {
         let parent = block.header.parent_hash;
         let new = stored::new_block(&block, state);
         let _writing = self.writing.lock();
-        {
+        let session = {
             let tree = self.tree.read();
             if tree.get(&lineage.block.hash).is_some() {
                 return Ok(Imported::Known);
             }
-            tree.get(&parent).ok_or(ImportError::NoParent(parent))?;
+            let parent = tree.get(&parent).ok_or(ImportError::NoParent(parent))?;
             if tree.is_full() {
                 return Err(ImportError::TooManyUnfinalized);
             }
-        }
+            parent.session.clone()
+        };
         self.store.insert(new).map_err(ChainError::from)?;
-        let reroute = self.tree.write().insert(parent, lineage);
-        self.announce(ChainEvent::Imported(Arc::new(block.header)));
+        let reroute = self.tree.write().insert(parent, self.overrides.bind(lineage));
+        let header = Arc::new(block.header);
+        self.note_sealed(&header, session, imported);
+        self.announce(ChainEvent::Imported(header));
         self.announce_best(reroute);
         Ok(Imported::New)
     }

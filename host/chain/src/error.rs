@@ -2,7 +2,7 @@
 
 use mortise_api::{Call, CoreVersion, Refusal};
 use mortise_executor::{BlobError, Fault, MachineFault};
-use mortise_primitives::{DigestError, Hash, JustificationError, SessionError, Slot};
+use mortise_primitives::{BlockId, DigestError, Hash, JustificationError, SessionError, Slot};
 use mortise_state::StoreError;
 use mortise_trie::ReadError;
 
@@ -55,6 +55,27 @@ pub enum ChainError {
     /// The chain runs a finality protocol from after this release.
     #[error("the chain uses finality protocol {0}, which this node lacks; upgrade the node")]
     Outdated(u32),
+    /// The database has finalized blocks that an override rules out.
+    #[error(
+        "the chain spec's override after {0} would undo blocks that this node has finalized; \
+         it must name the newest of them, or a later block"
+    )]
+    OverrideTooLate(BlockId),
+    /// The finalized block is not in the session that the chain spec leads to.
+    #[error(
+        "the session after {0} in the database is not the one that the chain spec gives; \
+         start the node with the spec that has the chain's overrides, and no others"
+    )]
+    OverrideDiffers(BlockId),
+    /// An override's session has an id that the chain has used or planned.
+    #[error("the chain spec's override after {0} needs a session id above {1}")]
+    OverrideSession(BlockId, u64),
+    /// No block can be built under an override.
+    #[error(
+        "no block can be built under the chain spec's override after {0}: {1}. Its `code` needs a \
+         higher version than the chain's runtime, and its `session` a runtime that can be forced"
+    )]
+    OverrideFails(BlockId, Box<ChainError>),
     /// The database contradicts itself.
     #[error("the database is damaged ({0}); restore it, or sync again after `mortise purge-chain`")]
     Damaged(&'static str),
@@ -151,6 +172,9 @@ pub enum BadBlock {
     /// It keeps the old runtime although the pending one works.
     #[error("the block passes over a runtime upgrade that works")]
     UpgradeSkipped,
+    /// Its author's chain spec has other overrides than this node's.
+    #[error("this node's chain spec {0}")]
+    Overridden(&'static str),
 }
 
 /// Why a block was not imported.

@@ -7,7 +7,7 @@ use mortise_api::{
     InitializeBlock, Refusal,
 };
 use mortise_executor::{Instance, Purpose, Runtime};
-use mortise_primitives::{Digest, DigestItem, Extrinsic, Header, Slot};
+use mortise_primitives::{Digest, DigestItem, Extrinsic, Header, PENDING_CODE_KEY, Slot};
 use mortise_trie::{Overlay, Trie, Update};
 
 /// Enough to spread the cost of a call, and few enough to retry one by one after a trap.
@@ -27,20 +27,28 @@ impl Execution {
         state: Trie,
         slot: Slot,
     ) -> Result<Self, ChainError> {
+        let mut logs = vec![DigestItem::slot(slot)];
+        let forced = parent.anchors.as_ref().and_then(|it| it.session.as_ref());
+        logs.extend(forced.map(DigestItem::forced_session));
         let header = Header {
             parent_hash: parent.block.hash,
             // At the last number the header repeats it, and is refused as any wrong number is.
             number: parent.block.number.saturating_add(1),
-            digest: Digest { logs: vec![DigestItem::slot(slot)] },
+            digest: Digest { logs },
             ..Header::default()
         };
-        let mut instance = runtime.instance(Overlay::new(state), purpose);
+        let mut overlay = Overlay::new(state);
+        // The substitute finds itself pending, and so takes over as any upgrade does.
+        if let Some(code) = parent.substitute() {
+            overlay.set(PENDING_CODE_KEY.to_vec(), code.to_vec());
+        }
+        let mut instance = runtime.instance(overlay, purpose);
         runtimes::call(&mut instance, &InitializeBlock(header))?;
         Ok(Self { instance, slot })
     }
 
-    pub(crate) fn inherents(&mut self) -> Result<Vec<Extrinsic>, ChainError> {
-        let data = InherentData::default().with(InherentData::TIMESTAMP, &self.slot.start_millis);
+    pub(crate) fn inherents(&mut self, data: InherentData) -> Result<Vec<Extrinsic>, ChainError> {
+        let data = data.with(InherentData::TIMESTAMP, &self.slot.start_millis);
         // Importers never make this call, so nothing that it writes may last.
         self.instance.overlay().start_transaction();
         let inherents = runtimes::call(&mut self.instance, &InherentExtrinsics(data));

@@ -1,7 +1,7 @@
 //! Making blocks final. Nobody hears of it until the justification is on disk.
 
 use crate::{Chain, ChainError, ChainEvent, FinalizeError, Proof, stored::block_id};
-use codec::Encode;
+use codec::{DecodeAll, Encode};
 use mortise_primitives::{BlockId, Commitment, Hash, Justification};
 
 impl Chain {
@@ -16,7 +16,7 @@ impl Chain {
     ) -> Result<(), FinalizeError> {
         let session = self.finalized_lineage().session;
         let commitment = self.commitment(hash)?.ok_or(FinalizeError::NotPending(*hash))?;
-        self.finalize_proven(&Proof::verify(&commitment, session, justification.clone())?)
+        self.finalize_proven(&self.overrides.prove(&commitment, session, justification.clone())?)
     }
 
     /// [`Self::finalize`], with a justification that has been checked already.
@@ -57,6 +57,19 @@ impl Chain {
         };
         let commitment = Commitment::of(self.genesis_hash(), &header);
         commitment.map(Some).or(Err(ChainError::Damaged("a header has lost its digest")))
+    }
+
+    /// What a quorum signed of the finalized block, unless nobody did.
+    pub(crate) fn newest_justified(
+        &self,
+    ) -> Result<Option<(Commitment, Justification)>, ChainError> {
+        let hash = self.finalized().hash;
+        let (Some(header), Some(stored)) = (self.header(&hash)?, self.justification(&hash)?) else {
+            return Ok(None);
+        };
+        let signed = Justification::decode_all(&mut &stored[..]).ok();
+        let signed = signed.filter(|it| *it != Justification::Forced);
+        Ok(Commitment::of(self.genesis_hash(), &header).ok().zip(signed))
     }
 
     fn is_pending(&self, hash: &Hash) -> bool {

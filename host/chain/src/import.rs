@@ -54,6 +54,7 @@ impl Chain {
         if size > Block::MAX_BYTES {
             return Err(BadBlock::TooLarge(size).into());
         }
+        self.overrides.admit(header)?;
         if self.header(&header.hash())?.is_some() {
             return Ok(Imported::Known);
         }
@@ -65,7 +66,7 @@ impl Chain {
         }
         let purpose = self.admit(header, &parent, lineage.slot, warrant)?;
         match self.execute(&unsealed, extrinsics, &parent, state, purpose) {
-            Ok(update) => self.insert(block, lineage, update),
+            Ok(update) => self.insert(block, lineage, update, true),
             // Finality may have deleted the parent's state under the execution.
             Err(_) if self.is_passed(&header.parent_hash) => {
                 Err(ImportError::NoParent(header.parent_hash))
@@ -89,7 +90,8 @@ impl Chain {
             }
             Warrant::Justified(justification) => {
                 let commitment = Commitment::of(self.genesis_hash(), header);
-                justification.verify(&commitment.map_err(BadBlock::from)?, &parent.session)?;
+                let commitment = commitment.map_err(BadBlock::from)?;
+                self.overrides.verify(&commitment, &parent.session, justification)?;
                 Ok(Purpose::Justified)
             }
             Warrant::Vouched(vouch) => {
@@ -133,6 +135,9 @@ impl Chain {
         slot: Slot,
         purpose: Purpose,
     ) -> Result<Runtime, ImportError> {
+        if let Some(code) = parent.substitute() {
+            return self.executor.load(code).map_err(|error| ImportError::Local(error.into()));
+        }
         if header.digest.logs.contains(&DigestItem::RuntimeEnvironmentUpdated) {
             if let Some(pending) = runtimes::load(&self.executor, state, PENDING_CODE_KEY)? {
                 return Ok(pending);

@@ -6,6 +6,7 @@
 
 mod build;
 mod chain;
+mod conduct;
 mod error;
 mod execution;
 mod finalize;
@@ -13,7 +14,9 @@ mod follow;
 mod genesis;
 mod import;
 mod lineage;
+mod overrides;
 mod proof;
+mod recovery;
 mod runtimes;
 mod stored;
 mod tree;
@@ -21,10 +24,12 @@ mod warp;
 
 pub use build::{Builder, Built, Verdict};
 pub use chain::{Chain, ChainEvent};
+pub use conduct::Accusation;
 pub use error::{BadBlock, ChainError, FinalizeError, ImportError};
 pub use follow::Forks;
 pub use genesis::{Genesis, GenesisRuntime};
 pub use import::{Imported, Warrant};
 pub use lineage::Lineage;
+pub use overrides::{Override, Overrides};
 pub use proof::{ParentLink, Proof, Vouch};
 pub use warp::{Target, Warp, WarpError};

@@ -1,6 +1,6 @@
 //! The rules of headers. They need no state: each header leaves all that its children are held to.
 
-use crate::BadBlock;
+use crate::{BadBlock, Override};
 use mortise_crypto::Scheme;
 use mortise_primitives::{BlockId, Hash, Header, Progress, Session, Slot};
 use std::sync::Arc;
@@ -16,6 +16,8 @@ pub struct Lineage {
     pub session: Arc<Session>,
     /// The hash of the session after that, once that session's first block has fixed it.
     next_session: Option<Hash>,
+    /// The override that the block is the anchor of.
+    pub(crate) anchors: Option<Arc<Override>>,
 }
 
 impl Lineage {
@@ -26,7 +28,7 @@ impl Lineage {
             return Err(BadBlock::Session("genesis must announce session 0, from block 1"));
         }
         let (slot, session) = (header.digest.slot()?, Arc::new(session));
-        Ok(Self { block: header.id(), slot, session, next_session: None })
+        Ok(Self { block: header.id(), slot, session, next_session: None, anchors: None })
     }
 
     /// The lineage of a stored header, given the session that it belongs to.
@@ -51,10 +53,23 @@ impl Lineage {
                 return Err(BadBlock::Session("the next session does not follow this one"));
             }
             if header.number == last_block {
-                return Ok(Self { block, slot, session: Arc::new(next), next_session: None });
+                let session = Arc::new(next);
+                return Ok(Self { block, slot, session, next_session: None, anchors: None });
             }
         }
-        Ok(Self { block, slot, session, next_session: Some(next_session) })
+        Ok(Self { block, slot, session, next_session: Some(next_session), anchors: None })
+    }
+
+    pub(crate) fn overridden(mut self, by: Arc<Override>) -> Self {
+        if let Some(forced) = &by.session {
+            (self.session, self.next_session) = (Arc::new(forced.session()), None);
+        }
+        Self { anchors: Some(by), ..self }
+    }
+
+    /// The code that the chain spec has build this block's children.
+    pub(crate) fn substitute(&self) -> Option<&[u8]> {
+        self.anchors.as_ref()?.code.as_deref()
     }
 
     /// Checks all of a child's header but its seal.

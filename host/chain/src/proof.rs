@@ -1,7 +1,8 @@
 //! Justifications that are checked once, and then vouch for a block and its ancestors.
 //!
-//! Only a quorum's signature makes a [`Proof`], and only a header's hash carries a [`Vouch`] from a
-//! block to its parent. Both remember the session that they were checked against, and the chain
+//! Only a quorum's signature or an override makes a [`Proof`], and only a header's hash carries a
+//! [`Vouch`] from a block to its parent.
+//! Both remember the session that they were checked against, and the chain
 //! takes them only where that session is its own, so it need not trust whoever checked them.
 
 use crate::{BadBlock, Chain, ChainError};
@@ -41,8 +42,16 @@ impl Proof {
         justification: Justification,
     ) -> Result<Self, JustificationError> {
         justification.verify(commitment, &session)?;
+        Ok(Self::unchecked(commitment, session, justification))
+    }
+
+    pub(crate) fn unchecked(
+        commitment: &Commitment,
+        session: Arc<Session>,
+        justification: Justification,
+    ) -> Self {
         let vouch = Vouch { genesis: commitment.genesis, session, block: commitment.block };
-        Ok(Self { vouch, justification })
+        Self { vouch, justification }
     }
 
     /// The block that it finalizes.

@@ -1,14 +1,15 @@
 //! Between the chain's types and the store's opaque bytes.
 
-use crate::{ChainError, Lineage, tree::Tree};
+use crate::{ChainError, Lineage, Overrides, recovery, tree::Tree};
 use codec::{DecodeAll, Encode};
-use mortise_primitives::{Block, BlockId, Hash, Header};
+use mortise_primitives::{Block, BlockId, Hash, Header, Progress};
 use mortise_state::{NewBlock, Store};
 use mortise_trie::Update;
-use std::sync::Arc;
+use std::{collections::HashSet, sync::Arc};
 
-/// The fork tree as it was when the node stopped.
-pub(crate) fn load_tree(store: &Store) -> Result<Tree, ChainError> {
+/// The fork tree as it was when the node stopped, less the forks that `overrides` rule out. Those stay
+/// in the store until finality deletes them.
+pub(crate) fn load_tree(store: &Store, overrides: &Overrides) -> Result<Tree, ChainError> {
     let header = |hash: Option<[u8; 32]>| -> Result<Header, ChainError> {
         let bytes = hash.map(|hash| store.header(&hash)).transpose()?.flatten();
         decode(bytes.ok_or(ChainError::Damaged("a header is missing"))?)
@@ -19,15 +20,32 @@ pub(crate) fn load_tree(store: &Store) -> Result<Tree, ChainError> {
     let root = if head.number == 0 {
         Lineage::genesis(&head)
     } else {
-        let first_block = head.digest.progress().map_err(|error| broken(error.into()))?.first_block;
+        let Progress { session: id, first_block, .. } =
+            head.digest.progress().map_err(|error| broken(error.into()))?;
         let announcer = header(store.finalized_hash(first_block.saturating_sub(1))?)?;
-        let session = announcer.digest.next_session().map_err(|error| broken(error.into()))?;
-        Lineage::resume(&head, Arc::new(session))
+        let session = overrides.announced_by(&announcer).ok();
+        let session = session.filter(|it| (it.id, it.first_block) == (id, first_block));
+        Lineage::resume(
+            &head,
+            Arc::new(session.ok_or(ChainError::OverrideDiffers(announcer.id()))?),
+        )
     };
-    let mut tree = Tree::new(root.map_err(broken)?);
+    let mut tree = Tree::new(overrides.bind(root.map_err(broken)?));
+    let mut ruled_out = HashSet::new();
     for (block, parent) in store.unfinalized() {
+        let header = header(Some(block.hash))?;
+        if ruled_out.contains(&parent) || overrides.admit(&header).is_err() {
+            ruled_out.insert(block.hash);
+            continue;
+        }
         let parent = tree.get(&Hash(parent)).ok_or(ChainError::Damaged("a block has no parent"))?;
-        let lineage = parent.follow(&header(Some(block.hash))?).map_err(broken)?;
+        if let Some(anchored) = &parent.anchors
+            && !recovery::took_code(store, anchored, &Hash(block.hash))?
+        {
+            ruled_out.insert(block.hash);
+            continue;
+        }
+        let lineage = overrides.bind(parent.follow(&header).map_err(broken)?);
         tree.insert(parent.block.hash, lineage);
     }
     Ok(tree)

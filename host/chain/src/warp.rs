@@ -7,7 +7,8 @@
 use crate::{BadBlock, Chain, ChainError, Lineage, stored};
 use codec::Encode;
 use mortise_primitives::{
-    BlockId, Commitment, Hash, Header, Justification, JustificationError, Session, Slot,
+    BlockId, BlockNumber, Commitment, Hash, Header, Justification, JustificationError, Session,
+    Slot,
 };
 use mortise_state::{JustifiedHeader, Pruning, StoreError};
 use mortise_trie::{Trie, Update};
@@ -77,6 +78,11 @@ impl Warp {
         &self.session
     }
 
+    /// The block with which that session ends.
+    pub fn last_block(&self) -> BlockNumber {
+        self.chain.overrides.last_block(&self.session)
+    }
+
     /// The last block of the session before that.
     pub fn last_end(&self) -> Option<&Target> {
         self.last_end.as_ref()
@@ -86,10 +92,10 @@ impl Warp {
     pub fn add_ends(&mut self, ends: Vec<(Header, Justification)>) -> Result<(), WarpError> {
         let (mut session, mut last, mut headers) = (self.session.clone(), None, Vec::new());
         for (header, justification) in ends {
-            if header.number != session.last_block {
+            if header.number != self.chain.overrides.last_block(&session) {
                 return Err(BadBlock::Session("the block is not the last of its session").into());
             }
-            let next = header.digest.next_session().map_err(BadBlock::from)?;
+            let next = self.chain.overrides.announced_by(&header).map_err(BadBlock::from)?;
             let end = self.verify(session, header, justification, next)?;
             session = end.0.lineage.session.clone();
             headers.push(end.stored());
@@ -125,11 +131,14 @@ impl Warp {
     ) -> Result<Target, WarpError> {
         let commitment = Commitment::of(self.chain.genesis_hash(), &header);
         let commitment = commitment.map_err(BadBlock::from)?;
-        justification.verify(&commitment, &session)?;
-        if next.hash() != commitment.next_session {
+        let overrides = &self.chain.overrides;
+        overrides.verify(&commitment, &session, &justification)?;
+        overrides.admit(&header)?;
+        let is_cut = overrides.next_cut(header.number) == Some(header.number);
+        if !is_cut && next.hash() != commitment.next_session {
             return Err(BadBlock::Session("the next session does not match its hash").into());
         }
-        let lineage = Lineage::resume(&header, session)?;
+        let lineage = overrides.bind(Lineage::resume(&header, session)?);
         Ok(Target(Arc::new(Justified { header, justification, lineage, next })))
     }
 
@@ -158,10 +167,10 @@ impl Warp {
         if self.state()?.root() != target.state_root().0 {
             return Err(StoreError::CannotWarp("the state is not that of the target").into());
         }
-        let Chain { store, tree, writing, .. } = &*self.chain;
+        let Chain { store, tree, writing, overrides, .. } = &*self.chain;
         let _writing = writing.lock();
         store.finish_warp(&target.stored(), &target.0.next.encode())?;
-        *tree.write() = stored::load_tree(store)?;
+        *tree.write() = stored::load_tree(store, overrides)?;
         Ok(())
     }
 }
@@ -172,11 +181,12 @@ fn stored_end(chain: &Chain, number: u32) -> Result<Target, ChainError> {
         let hash = chain.store.finalized_hash(number)?.ok_or_else(damaged)?;
         chain.header(&Hash(hash))?.ok_or_else(damaged)
     };
-    let announced = |header: &Header| header.digest.next_session().map_err(|_| damaged());
+    let announced = |header: &Header| chain.overrides.announced_by(header).map_err(|_| damaged());
     let header = header_at(number)?;
     let first_block = header.digest.progress().map_err(|_| damaged())?.first_block;
     let session = announced(&header_at(first_block.saturating_sub(1))?)?;
     let lineage = Lineage::resume(&header, Arc::new(session)).map_err(|_| damaged())?;
+    let lineage = chain.overrides.bind(lineage);
     let justification = chain.justification(&header.hash())?.ok_or_else(damaged)?;
     let (justification, next) = (stored::decode(justification)?, announced(&header)?);
     Ok(Target(Arc::new(Justified { header, justification, lineage, next })))

@@ -7,6 +7,7 @@
 
 mod aleph;
 mod backup;
+mod doubles;
 mod limits;
 mod notary;
 mod roster;

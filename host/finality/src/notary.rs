@@ -133,7 +133,7 @@ impl Notary {
                     self.send(now, session, seat, Share { session: session.id, block, signature })
                 }
                 // Sync has finalized it meanwhile, or has yet to bring it back to a restored database.
-                Err(SignError::NotPending(_)) => break,
+                Err(SignError::NotPending(_) | SignError::Held) => break,
                 Err(SignError::Conflict(signed)) => {
                     let waits = block.number > self.chain.finalized().number;
                     if waits && !std::mem::replace(&mut tally.conflict_reported, true) {

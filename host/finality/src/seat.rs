@@ -7,7 +7,7 @@ use crate::{
     view::View,
 };
 use mortise_link::{Offence, ValidatorKey};
-use mortise_primitives::{BlockId, Session};
+use mortise_primitives::{BlockId, Session, Validator};
 use std::sync::Arc;
 
 /// How many blocks one message may have fetched. A larger one has the rest fetched when it is repeated.
@@ -15,6 +15,8 @@ const MAX_FETCHES: usize = 4;
 
 pub(crate) struct Seat {
     session: Arc<Session>,
+    /// Our place among its validators.
+    place: usize,
     instance: Instance,
     /// Messages that name blocks we lack. Each waits alone, and holds up no other.
     held: Waiting<Screened>,
@@ -25,8 +27,13 @@ pub(crate) struct Seat {
 }
 
 impl Seat {
-    pub(crate) fn new(session: Arc<Session>, instance: Instance) -> Self {
-        Self { session, instance, held: Waiting::default(), ordering: None, batches: Vec::new() }
+    pub(crate) fn new(session: Arc<Session>, place: usize, instance: Instance) -> Self {
+        let (held, ordering, batches) = Default::default();
+        Self { session, place, instance, held, ordering, batches }
+    }
+
+    pub(crate) fn validator(&self) -> &Validator {
+        &self.session.validators[self.place]
     }
 
     /// Checks a message. One from outside the session is no offence, since a node that is changing its

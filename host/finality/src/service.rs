@@ -5,6 +5,7 @@ use crate::{
     Error, Fetch, Finality, Solo,
     aleph::{Batch, Setup},
     backup::Backups,
+    doubles::{self, Doubles},
     limits::Waiting,
     notary::{Inputs, Notary},
     roster::Roster,
@@ -19,7 +20,12 @@ use mortise_driver::blocking;
 use mortise_link::{Link, Peer, ValidatorKey, ValidatorMessage};
 use mortise_primitives::{BlockId, Hash, Session};
 use mortise_signer::{SignError, Signer};
-use std::{collections::BTreeMap, convert::Infallible, sync::Arc, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    convert::Infallible,
+    sync::Arc,
+    time::Duration,
+};
 use tokio::{
     sync::{mpsc, watch},
     task::JoinSet,
@@ -40,12 +46,17 @@ struct Service {
     roster: Roster,
     /// The sessions that were started. An empty seat is one that this node sits out.
     seats: BTreeMap<u64, Option<Seat>>,
+    /// The sessions that are sat out only until one of their keys may sign.
+    vacant: BTreeSet<u64>,
+    /// The session that was justified last, whose shares may still contradict each other.
+    ended: Option<Arc<Session>>,
+    doubles: Doubles,
     /// Messages for sessions that have not been started.
     early: Waiting<(u64, Peer, Bytes)>,
     ordered: mpsc::UnboundedSender<Batch>,
     steps: mpsc::UnboundedSender<BlockId>,
     shares: mpsc::Sender<(ValidatorKey, Share)>,
-    /// An instance ends with its session's id. The other tasks end only with an error.
+    /// An instance ends with its session's id. The endless tasks end only with an error.
     tasks: JoinSet<Result<Option<u64>, Error>>,
 }
 
@@ -69,7 +80,7 @@ pub(crate) async fn run(finality: Finality) -> Result<Infallible, Error> {
 
     let backups = Backups::new(&backups, chain.genesis_hash());
     let roster = Roster::new(Instant::now());
-    let (seats, early) = Default::default();
+    let (seats, vacant, ended, doubles, early) = Default::default();
     let mut service = Service {
         chain,
         signer,
@@ -79,6 +90,9 @@ pub(crate) async fn run(finality: Finality) -> Result<Infallible, Error> {
         view,
         roster,
         seats,
+        vacant,
+        ended,
+        doubles,
         early,
         ordered,
         steps,
@@ -116,6 +130,9 @@ impl Service {
             Err(offence) => return self.link.report(peer, offence),
         };
         self.roster.hear(now, &validator, peer, message.session());
+        if let Message::Share(share) = message {
+            self.compare(validator, share);
+        }
         // A validator whose finality is a step ahead of ours may be two sessions ahead.
         if !matches!(message.session().checked_sub(self.view.session.id), Some(0..=2)) {
             return;
@@ -128,6 +145,16 @@ impl Service {
                 let _ = self.shares.try_send((validator, share));
             }
             Message::Share(_) => {}
+        }
+    }
+
+    fn compare(&mut self, sender: ValidatorKey, share: Share) {
+        let mut known = self.view.sessions().chain(&self.ended);
+        let Some(session) = known.find(|each| each.id == share.session) else { return };
+        if let Some(pair) = self.doubles.note(session, sender, share) {
+            let (chain, session) = (self.chain.clone(), session.clone());
+            let accuse = move || doubles::accuse(&chain, &session, &sender, pair);
+            self.tasks.spawn(async { Ok(blocking(accuse).await.map(|()| None)?) });
         }
     }
 
@@ -175,12 +202,15 @@ impl Service {
     async fn on_view(&mut self, view: Arc<View>) -> Result<(), Error> {
         let old = std::mem::replace(&mut self.view, view);
         self.seats.retain(|&session, _| session >= self.view.session.id);
+        self.vacant.retain(|&session| session >= self.view.session.id);
         self.advance();
         for seat in self.seats.values_mut().flatten() {
             seat.release(&self.view);
         }
         self.start_due().await?;
         if old.session.id != self.view.session.id {
+            self.doubles.forget_before(old.session.id);
+            self.ended = Some(old.session.clone());
             self.delete_old_backups().await?;
         }
         Ok(())
@@ -237,8 +267,11 @@ impl Service {
             self.link.set_validators(validators);
             self.early.keep_senders(|sender| self.roster.has(sender));
         }
+        self.leave_held_seats();
         for session in self.roster.due(now, &self.view) {
-            if !self.seats.contains_key(&session.id) {
+            let is_open =
+                self.vacant.contains(&session.id) || !self.seats.contains_key(&session.id);
+            if is_open {
                 let seat = self.take_seat(&session).await?;
                 self.seats.insert(session.id, seat);
                 self.advance();
@@ -252,12 +285,23 @@ impl Service {
         Ok(())
     }
 
+    /// A seat is not taken twice, since its first instance may still be writing the backup.
+    fn leave_held_seats(&mut self) {
+        for (id, seat) in &mut self.seats {
+            if seat.take_if(|seat| !self.signer.seals_as(seat.validator())).is_some() {
+                tracing::warn!("No longer voting in session {id}: another node has the key");
+            }
+        }
+    }
+
     /// Starts a session's instance, if this node may vote in it. A committee of one needs none.
     async fn take_seat(&mut self, session: &Arc<Session>) -> Result<Option<Seat>, Error> {
         let (id, size) = (session.id, session.validators.len());
         let Some(seat) = seat_in(&self.signer, session).filter(|_| size > 1) else {
+            self.vacant.insert(id);
             return Ok(None);
         };
+        self.vacant.remove(&id);
         if session.protocol != Session::PROTOCOL {
             tracing::error!("Not voting in session {id}: it needs a newer release of the node");
             return Ok(None);
@@ -292,7 +336,7 @@ impl Service {
         };
         let (instance, run) = setup.start();
         self.tasks.spawn(async move { run.await.map(|()| Some(id)) });
-        Ok(Some(Seat::new(session, instance)))
+        Ok(Some(Seat::new(session, seat, instance)))
     }
 
     async fn delete_old_backups(&mut self) -> Result<(), Error> {

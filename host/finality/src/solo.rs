@@ -5,7 +5,10 @@ use crate::Error;
 use mortise_chain::{Chain, FinalizeError};
 use mortise_primitives::Justification;
 use mortise_signer::{SignError, Signer};
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
+
+/// How often to look for a key that may sign now, on a chain that stands still.
+const KEY_CHECK: Duration = Duration::from_secs(1);
 
 /// Finalizes each session whose only validator is this node.
 #[derive(Clone)]
@@ -28,12 +31,13 @@ impl Solo {
             }
             // With no peer to bring them back, blocks that were signed and then lost need an operator.
             self.signer.check_fork(best)?;
-            let number = best.number.min(session.last_block);
+            let number = best.number.min(self.chain.overrides().last_block(session));
             let pending = self.chain.hash_at(number)?.filter(|_| number > finalized.block.number);
             let Some(block) = pending else { return Ok(()) };
             // Sync may bring the block's justification first, while this node catches up.
             let signature = match self.signer.commit(validator, &block) {
                 Err(SignError::NotPending(_)) => continue,
+                Err(SignError::Held) => return Ok(()),
                 signed => signed?,
             };
             match self.chain.finalize(&block, &Justification::aggregate(session, &[0], signature)) {
@@ -52,7 +56,7 @@ impl Solo {
                 return error;
             }
             // Any change is a reason to look again, and so is having missed some.
-            let _ = changes.recv().await;
+            let _ = tokio::time::timeout(KEY_CHECK, changes.recv()).await;
             changes = changes.resubscribe();
         }
     }

@@ -36,7 +36,8 @@ impl View {
     pub(crate) fn read(chain: &Chain, old: Option<&Self>) -> Result<Self, ChainError> {
         let lineage = chain.finalized_lineage();
         let (head, session) = (lineage.block, lineage.session);
-        let reach = head.number.saturating_add(Proposal::MAX_BLOCKS).min(session.last_block);
+        let last_block = chain.overrides().last_block(&session);
+        let reach = head.number.saturating_add(Proposal::MAX_BLOCKS).min(last_block);
 
         let (mut parents, mut unsynced) = (BTreeMap::new(), false);
         for block in chain.pending().into_iter().filter(|block| block.number <= reach) {

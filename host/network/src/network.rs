@@ -104,6 +104,14 @@ impl Network {
         infos.collect()
     }
 
+    /// The id of a connected peer that has proven to have `key`, after this Unix millisecond.
+    pub fn peer_with_key(&self, key: &ValidatorKey, since_millis: u64) -> Option<String> {
+        let peers = self.shared.peers.lock();
+        let fresh = peers.book.records_of(key).filter(|it| it.claim.sequence > since_millis);
+        let mut linked = fresh.map(|it| it.peer()).filter(|peer| peers.linked.contains_key(peer));
+        linked.next().map(|peer| key::id_of(peer).to_base58())
+    }
+
     /// The bytes received and sent since the start.
     pub fn traffic(&self) -> (u64, u64) {
         (self.shared.traffic.received.load(Relaxed), self.shared.traffic.sent.load(Relaxed))

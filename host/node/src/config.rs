@@ -30,6 +30,14 @@ pub struct Config {
     pub prometheus: Option<SocketAddr>,
 }
 
+impl Config {
+    /// Whether it gives the address of any other node.
+    pub(crate) fn names_peers(&self) -> bool {
+        let known = [&self.network.bootnodes, &self.network.reserved, &self.spec.boot_nodes];
+        known.iter().any(|addresses| !addresses.is_empty())
+    }
+}
+
 /// How a new node gets the chain.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SyncMode {

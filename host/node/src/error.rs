@@ -1,5 +1,7 @@
 //! Why a node did not start, or stopped.
 
+use mortise_primitives::BlockId;
+
 /// A fault of the node's machine or configuration, or of a quorum of its chain's validators.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -24,6 +26,12 @@ pub enum Error {
          use --sync full, or a database without --state-pruning archive"
     )]
     WarpArchive,
+    #[error(
+        "the chain spec's override after {anchor} would undo {committed}, which this validator has \
+         signed and other nodes may have finalized; write it again with `mortise validator recover`, \
+         giving this node's --url too"
+    )]
+    OverrideBelowCommitment { anchor: BlockId, committed: BlockId },
     #[error("sync stopped: {0}")]
     Sync(#[from] mortise_sync::Error),
     #[error("authoring stopped: {0}")]

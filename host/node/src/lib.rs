@@ -5,13 +5,18 @@ mod committee;
 mod config;
 mod error;
 mod folder;
+mod guard;
+mod handover;
 mod keys;
 mod metrics;
 mod node;
 mod overview;
 mod preset;
+mod reports;
 mod spec;
+mod standing;
 mod status;
+mod take_up;
 mod warping;
 
 pub use config::{Config, NetworkConfig, SyncMode};

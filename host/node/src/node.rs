@@ -1,16 +1,20 @@
 //! Starting and stopping a node's services. The first of them to fail stops the node.
 
 use crate::{
-    ChainSpec, Config, Error, Folder, NetworkConfig, SyncMode, committee, keys, metrics,
+    ChainSpec, Config, Error, Folder, NetworkConfig, SyncMode, committee,
+    guard::Guard,
+    handover, keys, metrics,
     overview::Overview,
-    status,
+    reports::Reporter,
+    standing, status,
+    take_up::take_up,
     warping::{self, Mail},
 };
 use mortise_authoring::Author;
 use mortise_chain::{Chain, ChainError};
 use mortise_driver::Clock;
 use mortise_executor::Executor;
-use mortise_finality::{Finality, Solo};
+use mortise_finality::Finality;
 use mortise_gossip::Gossip;
 use mortise_keystore::{Keystore, Password};
 use mortise_link::Inboxes;
@@ -43,7 +47,7 @@ fn open_database(
     let executor = Executor::new(Some(folder.compiled_runtimes())).map_err(ChainError::from)?;
     let take_stored = spec.follows_release() && store.finalized().is_some();
     let genesis = (!take_stored).then(|| spec.genesis(&executor)).transpose()?;
-    let chain = Chain::open(store, executor, genesis.as_ref())?;
+    let chain = Chain::open_overridden(store, executor, genesis.as_ref(), spec.overrides.clone())?;
     if take_stored {
         spec.check_session_blocks(&chain)?;
     }
@@ -77,7 +81,7 @@ impl Node {
         }
         let chain = Arc::new(open_database(&config.spec, &config.folder, config.pruning)?);
         tracing::info!("Genesis {}", chain.genesis_hash());
-        let warp = warping::plan(&config, &chain)?;
+        let (warp, knows_peers) = (warping::plan(&config, &chain)?, config.names_peers());
         let keystore = keys::open(&config, password.as_ref())?;
         let signing = keystore.clone().filter(|_| config.validator);
         let signer = signing.map(|keystore| open_signer(&chain, keystore, &config)).transpose()?;
@@ -115,6 +119,7 @@ impl Node {
             }
         }
         take_up(&chain, node.signer.as_ref())?;
+        let guard = node.signer.clone().map(|signer| Guard::install(signer, knows_peers));
 
         let pool = Pool::open(chain.clone(), pool, &folder.pool_journal())?;
         let served = mortise_rpc::Node {
@@ -128,8 +133,15 @@ impl Node {
             properties: spec.properties,
         };
         let mut operator = Operator::default();
-        operator.keystore = keystore;
+        operator.keystore = keystore.clone();
+        let (overview, watching) = (node.clone(), guard.clone());
+        let describe =
+            move || standing::describe(&overview, watching.as_deref(), keystore.as_deref());
+        operator.standing = Some(Box::new(describe));
         let rpc = mortise_rpc::start_with(rpc, served, operator).await?;
+        if let Some(guard) = guard {
+            services.spawn_endless("the guard against a second signer", guard.run(node.clone()));
+        }
         services.follow(&node, pool, mail, &folder);
         Ok(Self { chain, rpc, _monitoring: monitoring, services })
     }
@@ -188,11 +200,15 @@ impl Services {
         self.spawn(syncing);
         node.following.get_or_init(|| (sync.clone(), pool.clone()));
         self.spawn(status::report(node.clone()));
+        self.spawn(handover::log(node.clone()));
 
         self.spawn(pool.clone().run());
         let gossip =
             Gossip { pool: pool.clone(), link: link.clone(), authors: node.signer.is_some() };
         self.spawn_endless("transaction gossip", gossip.run(transactions));
+        let reporter =
+            Reporter { chain: chain.clone(), pool: pool.clone(), signer: node.signer.clone() };
+        self.spawn_endless("the reporter of offences", reporter.run());
 
         let Some(signer) = node.signer.clone() else {
             return self.spawn(committee::follow(chain, link));
@@ -247,22 +263,4 @@ fn open_signer(
 ) -> Result<Arc<Signer>, Error> {
     let signer = Signer::open(chain.clone(), keystore, &config.folder.signing_records())?;
     Ok(Arc::new(signer))
-}
-
-/// Says where the chain stands, and checks that a validator can go on from there.
-fn take_up(chain: &Arc<Chain>, signer: Option<&Arc<Signer>>) -> Result<(), Error> {
-    let (best, finalized) = (chain.best(), chain.finalized());
-    let runtime = chain.runtime_version(&best.hash)?;
-    tracing::info!("Runtime {:?}, version {}", runtime.spec_name, runtime.spec_version);
-    tracing::info!("Best {best}, finalized {finalized}");
-    let Some(signer) = signer else { return Ok(()) };
-    let session = chain.best_lineage().session;
-    if !session.validators.iter().any(|each| signer.seals_as(each) && signer.commits_as(each)) {
-        tracing::warn!(
-            "The keystore lacks the seal and BLS keys of any current validator; \
-             add them with `mortise key insert`"
-        );
-    }
-    // A sole validator that has lost blocks it signed must stop before it authors in their place.
-    Ok(Solo { chain: chain.clone(), signer: signer.clone() }.catch_up()?)
 }

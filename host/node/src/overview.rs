@@ -56,6 +56,6 @@ impl Overview {
 
     fn is_sole_validator(&self) -> bool {
         let session = self.chain.finalized_lineage().session;
-        matches!((&self.signer, &session.validators[..]), (Some(signer), [only]) if signer.commits_as(only))
+        matches!((&self.signer, &session.validators[..]), (Some(signer), [only]) if signer.has_keys_of(only))
     }
 }

@@ -99,6 +99,7 @@ impl Preset {
             chain_type,
             boot_nodes: Vec::new(),
             properties: properties.map(|(name, value)| (name.into(), value)).into_iter().collect(),
+            overrides: Default::default(),
             start: Start::Preset { participants, code, follows_release },
         }
     }

@@ -27,9 +27,7 @@ pub(crate) fn plan(config: &Config, chain: &Arc<Chain>) -> Result<Option<Warp>, 
     if chain.is_archive() {
         return Err(Error::WarpArchive);
     }
-    let known = [&config.network.bootnodes, &config.network.reserved, &config.spec.boot_nodes];
-    let alone = config.spec.chain_type == ChainType::Development
-        && known.iter().all(|addresses| addresses.is_empty());
+    let alone = config.spec.chain_type == ChainType::Development && !config.names_peers();
     let warp = Warp::open(chain.clone())?;
     match &warp {
         None => tracing::info!("Syncing in full, not by warp: the database already has blocks"),

@@ -68,4 +68,6 @@ pub struct Node {
 pub struct Operator {
     /// The node's keys.
     pub keystore: Option<Arc<Keystore>>,
+    /// Gives the answer to `validator_v1_status`.
+    pub standing: Option<Box<dyn Fn() -> serde_json::Value + Send + Sync>>,
 }

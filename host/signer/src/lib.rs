@@ -3,6 +3,7 @@
 //! A signature leaves only after the record of it is on disk, so across crashes and restored
 //! databases a validator never seals two blocks for one slot or commits to two forks.
 
+mod permit;
 mod record;
 mod statement;
 
@@ -10,16 +11,19 @@ use mortise_chain::{Chain, ChainError};
 use mortise_keystore::Keystore;
 use mortise_primitives::{BlockId, Hash, Header, Session, Slot, Validator};
 use parking_lot::Mutex;
+pub use permit::Permit;
+use permit::Permits;
 pub use record::RecordError;
 use record::{Record, Signed};
 pub use statement::Statement;
-use std::{path::Path, sync::Arc};
+use std::{collections::BTreeMap, path::Path, sync::Arc};
 
 /// A validator's keys on one chain, behind its record of what they signed.
 pub struct Signer {
     chain: Arc<Chain>,
     keystore: Arc<Keystore>,
     record: Mutex<Record>,
+    permits: Permits,
 }
 
 /// Why nothing was signed.
@@ -28,6 +32,9 @@ pub enum SignError {
     /// The keystore lacks the key that this needs.
     #[error("the keystore lacks this validator's key")]
     NoKey,
+    /// Another node may be using the key.
+    #[error("the key may not sign now")]
+    Held,
     /// This slot, or a later one, already has a block of ours.
     #[error("a block was already sealed for this slot or a later one")]
     SlotUsed,
@@ -57,17 +64,42 @@ impl Signer {
         folder: &Path,
     ) -> Result<Self, RecordError> {
         let record = Mutex::new(Record::open(folder, chain.genesis_hash())?);
-        Ok(Self { chain, keystore, record })
+        Ok(Self { chain, keystore, record, permits: Permits::default() })
     }
 
-    /// Whether this node can seal blocks as `validator`.
+    /// The chain that it signs for.
+    pub fn chain(&self) -> &Chain {
+        &self.chain
+    }
+
+    /// The seal keys of the keystore, whether or not they may sign.
+    pub fn seal_keys(&self) -> Vec<[u8; 32]> {
+        self.keystore.seal_keys()
+    }
+
+    /// Says what each seal key may do from now on. One that is left out is held.
+    pub fn permit(&self, permits: BTreeMap<[u8; 32], Permit>) {
+        self.permits.set(permits);
+    }
+
+    /// Whether the keystore has both keys of `validator`, whether or not they may sign.
+    pub fn has_keys_of(&self, Validator { seal, bls }: &Validator) -> bool {
+        self.keystore.seal_key(seal).is_some() && self.keystore.bls_key(bls).is_some()
+    }
+
+    /// Whether this node can seal blocks as `validator` now.
     pub fn seals_as(&self, validator: &Validator) -> bool {
-        self.keystore.seal_key(&validator.seal).is_some()
+        self.check_permit(validator).is_ok() && self.keystore.seal_key(&validator.seal).is_some()
     }
 
-    /// Whether this node can sign commitments as `validator`.
+    /// Whether this node can sign commitments as `validator` now.
     pub fn commits_as(&self, validator: &Validator) -> bool {
-        self.keystore.bls_key(&validator.bls).is_some()
+        self.check_permit(validator).is_ok() && self.keystore.bls_key(&validator.bls).is_some()
+    }
+
+    /// The highest block that this validator has signed a commitment to, or genesis.
+    pub fn last_committed(&self) -> BlockId {
+        self.record.lock().signed().committed
     }
 
     /// The latest slot that has a block of ours.
@@ -94,8 +126,9 @@ impl Signer {
     pub fn seal(&self, session: &Session, header: &Header) -> Result<Vec<u8>, SignError> {
         let slot = header.digest.slot().or(Err(SignError::NoKey))?;
         let author = session.author(slot).map(|index| &session.validators[index]);
-        let key = author.and_then(|author| self.keystore.seal_key(&author.seal));
-        let key = key.ok_or(SignError::NoKey)?;
+        let author = author.ok_or(SignError::NoKey)?;
+        let key = self.keystore.seal_key(&author.seal).ok_or(SignError::NoKey)?;
+        self.check_permit(author)?;
 
         let mut record = self.record.lock();
         let signed = record.signed();
@@ -109,6 +142,10 @@ impl Signer {
     /// Signs a statement with the seal key `validator`, if this node has it. The caller keeps whatever
     /// record the statement needs.
     pub fn state(&self, validator: &[u8; 32], kind: Statement, content: &[u8]) -> Option<[u8; 64]> {
+        // Consensus cannot be refused a signature. It is ended instead, when its key is held.
+        if kind == Statement::Address && self.permits.of(validator) == Permit::Stop {
+            return None;
+        }
         let message = kind.message(self.chain.genesis_hash(), content);
         self.keystore.seal_key(validator)?.sign(&message).try_into().ok()
     }
@@ -121,6 +158,7 @@ impl Signer {
     /// Makes a block durable, then signs its commitment as `validator`.
     pub fn commit(&self, validator: &Validator, block: &Hash) -> Result<[u8; 96], SignError> {
         let key = self.keystore.bls_key(&validator.bls).ok_or(SignError::NoKey)?;
+        self.check_permit(validator)?;
         let commitment = self.chain.commitment(block)?.ok_or(SignError::NotPending(*block))?;
         self.chain.sync()?;
 
@@ -132,6 +170,10 @@ impl Signer {
         }
         drop(record);
         Ok(key.sign(&commitment.message()))
+    }
+
+    fn check_permit(&self, validator: &Validator) -> Result<(), SignError> {
+        (self.permits.of(&validator.seal) == Permit::Sign).then_some(()).ok_or(SignError::Held)
     }
 
     fn share_a_chain(&self, block: BlockId, committed: BlockId) -> Result<(), SignError> {

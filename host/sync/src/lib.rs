@@ -26,7 +26,9 @@ pub enum Error {
     #[error(transparent)]
     Local(#[from] ChainError),
     /// The validators finalized a block that this node cannot import.
-    #[error("the finalized block {0} is refused ({1}); check that this node is up to date")]
+    #[error(
+        "the finalized block {0} is refused ({1}); check that this node and its chain spec are up to date"
+    )]
     Refused(BlockId, Box<ImportError>),
     /// A quorum justified a block that cannot follow what this node has finalized.
     #[error("finality is broken: the validators justified {0}, against the finalized chain")]

@@ -133,7 +133,8 @@ fn stride(chain: &Chain, from: BlockNumber) -> Result<Option<Justified>, ChainEr
     };
     let progress = first.digest.progress();
     let progress = progress.or(Err(ChainError::Damaged("a header has lost its digest")))?;
-    let last = progress.last_block.min(finalized).min(from.saturating_add(MAX_GAP));
+    let cut = chain.overrides().next_cut(from).unwrap_or(BlockNumber::MAX);
+    let last = progress.last_block.min(cut).min(finalized).min(from.saturating_add(MAX_GAP));
     let aim = last.min(from.saturating_add(STRIDE - 1));
     for number in (from..=aim).rev().chain((aim..=last).skip(1)) {
         if let Some(hash) = chain.hash_at(number)?

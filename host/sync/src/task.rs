@@ -60,8 +60,8 @@ impl Task {
         let chain = self.chain.clone();
         let (earliest, snapshot) =
             blocking(move || (chain.earliest(), work::snapshot(&chain))).await;
-        let mut machine =
-            Machine::new(Instant::now(), self.chain.genesis_hash(), earliest?, snapshot?);
+        let (genesis, overrides) = (self.chain.genesis_hash(), self.chain.overrides().clone());
+        let mut machine = Machine::new(Instant::now(), genesis, overrides, earliest?, snapshot?);
         loop {
             for action in machine.step(Instant::now()) {
                 self.perform(action)?;
@@ -140,6 +140,7 @@ impl Task {
                 "Block {block} is {} ms early: this machine's clock is behind, or its author's ahead",
                 early.as_millis()
             ),
+            Action::Compare(header) => self.chain.compare_header(&header),
             Action::Conflict(block) => return Err(Error::Conflict(block)),
         }
         Ok(())

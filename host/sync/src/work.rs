@@ -6,10 +6,9 @@ use crate::{
     server,
     wire::Entry,
 };
-use mortise_chain::{
-    BadBlock, Chain, ChainError, FinalizeError, ImportError, Proof, Vouch, Warrant,
-};
+use mortise_chain::{BadBlock, Chain, ChainError, FinalizeError, ImportError, Vouch, Warrant};
 use mortise_driver::Clock;
+use mortise_primitives::JustificationError;
 use std::time::Duration;
 
 pub(crate) fn run(chain: &Chain, clock: Clock, job: Job) -> Result<Input, Error> {
@@ -25,7 +24,11 @@ pub(crate) fn run(chain: &Chain, clock: Clock, job: Job) -> Result<Input, Error>
             Input::Imported(outcomes)
         }
         Job::Verify { commitment, session, justification } => {
-            Input::Verified(Proof::verify(&commitment, session, justification).ok())
+            let proof = chain.overrides().prove(&commitment, session, justification);
+            if let Err(error @ JustificationError::Forced) = proof {
+                tracing::warn!("Refusing a peer's justification of {}: {error}", commitment.block);
+            }
+            Input::Verified(proof.ok())
         }
         Job::Finalize(proof) => match chain.finalize_proven(&proof) {
             // This node's own finality may have been quicker.
@@ -60,7 +63,10 @@ fn import(
         }
         ImportError::Bad(rule) if vouch.is_none() => {
             tracing::warn!("Refusing block {}: {rule}", entry.header.id());
-            Outcome::Bad { rests_on_fuel: rule.rests_on_fuel() }
+            match rule {
+                BadBlock::Overridden(_) => Outcome::Overridden,
+                rule => Outcome::Bad { rests_on_fuel: rule.rests_on_fuel() },
+            }
         }
         error @ (ImportError::Bad(_) | ImportError::Justification(_)) => {
             return Err(Error::Refused(entry.header.id(), error.into()));

@@ -51,9 +51,7 @@ pub(crate) fn answer(chain: &Chain, request: &[u8]) -> Result<Option<Answer>, Ch
     let request = wire::decode::<Request>(request).filter(|it| BUDGETS.contains(&it.budget));
     let Some(Request { question, budget }) = request else { return Ok(None) };
     Ok(match question {
-        Question::Sessions { from } => {
-            sessions(chain, from, budget)?.map(|sessions| Answer::Sessions(sessions.into()))
-        }
+        Question::Sessions { from } => sessions(chain, from, budget)?,
         Question::Ranges { at, ranges } if (1..=MAX_RANGES).contains(&ranges.len()) => Some(
             if_kept(prove(chain, &at, &ranges, budget as usize))?.unwrap_or(Answer::Unavailable),
         ),
@@ -79,31 +77,42 @@ fn if_kept<T>(read: Result<T, ChainError>) -> Result<Option<T>, ChainError> {
 }
 
 /// Nothing, if no session starts at `from`.
-fn sessions(chain: &Chain, from: BlockNumber, budget: u32) -> Result<Option<Sessions>, ChainError> {
+fn sessions(chain: &Chain, from: BlockNumber, budget: u32) -> Result<Option<Answer>, ChainError> {
+    let answer = |ends, tip| Ok(Some(Answer::Sessions(Sessions { ends, tip }.into())));
+    let overrides = chain.overrides();
     let (finalized, mut ends, mut bytes) = (chain.finalized(), Vec::new(), 0);
     let Some(before) = from.checked_sub(1) else { return Ok(None) };
     let mut head = None;
     if before < finalized.number {
-        let announced = chain.header_at(before)?.and_then(|it| it.digest.next_session().ok());
+        let announced = chain.header_at(before)?.and_then(|it| overrides.announced_by(&it).ok());
         let Some(mut session) = announced.filter(|session| session.first_block == from) else {
             return Ok(None);
         };
-        while session.last_block <= finalized.number {
+        while session.first_block <= finalized.number {
             if wire::is_full(ends.len(), bytes, budget) {
-                return Ok(Some(Sessions { ends, tip: None }));
+                return answer(ends, None);
             }
-            let end = justified(chain, session.last_block)?;
-            session = end.0.digest.next_session().or(Err(DAMAGED))?;
+            let last_block = overrides.last_block(&session);
+            if chain.session_at(last_block.min(finalized.number))? != Some(session.id) {
+                tracing::warn!(
+                    "Not serving warp sync: the chain spec lacks the override that ended session {}",
+                    session.id
+                );
+                return Ok(Some(Answer::Unavailable));
+            }
+            if last_block > finalized.number {
+                let (header, justification) = justified(chain, finalized.number)?;
+                head = Some((header, justification, chain.announced_in(&session)?.ok_or(DAMAGED)?));
+                break;
+            }
+            let end = justified(chain, last_block)?;
+            session = overrides.announced_by(&end.0).or(Err(DAMAGED))?;
             bytes += end.encoded_size();
             ends.push(end);
         }
-        if session.first_block <= finalized.number {
-            let (header, justification) = justified(chain, finalized.number)?;
-            head = Some((header, justification, chain.session_after(&session)?.ok_or(DAMAGED)?));
-        }
     }
     let keys = if_kept(chain.state(&finalized.hash).and_then(|state| Ok(state.estimate_keys()?)))?;
-    Ok(Some(Sessions { ends, tip: Some(Tip { head, keys: keys.unwrap_or(0) }) }))
+    answer(ends, Some(Tip { head, keys: keys.unwrap_or(0) }))
 }
 
 const DAMAGED: ChainError = ChainError::Damaged("the proof of a session is missing");

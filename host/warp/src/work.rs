@@ -64,7 +64,7 @@ fn add_sessions(
     let from = warp.session().first_block;
     let newest = match tip.and_then(|tip| tip.head).filter(|(header, ..)| header.number >= from) {
         // The last block of a session is a target only once it is stored as an end.
-        Some((header, ..)) if header.number == warp.session().last_block => {
+        Some((header, ..)) if header.number == warp.last_block() => {
             return Ok(Outcome::Lie("the end of a session given as a block inside it"));
         }
         Some((header, justification, next)) => Some(warp.target(header, justification, next)?),

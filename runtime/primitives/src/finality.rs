@@ -57,6 +57,10 @@ pub enum Justification {
         /// The aggregate BLS signature of the commitment's message.
         signature: [u8; 96],
     },
+    /// Nobody signed: a chain spec forces a session after the block. It proves nothing to anyone who
+    /// lacks that spec.
+    #[codec(index = 2)]
+    Forced,
 }
 
 /// Why a justification proves nothing.
@@ -83,6 +87,9 @@ pub enum JustificationError {
     /// The named validators did not sign this commitment.
     #[error("the signature does not hold")]
     BadSignature,
+    /// It rests on an override of the chain spec.
+    #[error("the block is final only by an override that this chain spec lacks")]
+    Forced,
 }
 
 impl Justification {
@@ -102,7 +109,9 @@ impl Justification {
         commitment: &Commitment,
         session: &Session,
     ) -> Result<(), JustificationError> {
-        let Self::Aggregate { signers, signature } = self;
+        let Self::Aggregate { signers, signature } = self else {
+            return Err(JustificationError::Forced);
+        };
         let blocks = session.first_block..=session.last_block;
         if commitment.session != session.id || !blocks.contains(&commitment.block.number) {
             return Err(JustificationError::WrongSession(session.id));

@@ -3,11 +3,14 @@
 //! The library checks a unit each time it comes, and after a fork it comes again with every child. So
 //! the last [`REMEMBERED`] signatures that held are not checked twice.
 
-use super::{Signature, mirror::Newest};
+use super::{
+    Signature,
+    mirror::{Alert, Newest},
+};
 use aleph_bft::{NodeCount, NodeIndex, PartialMultisignature, SignatureSet};
 use codec::{DecodeAll, Encode};
 use mortise_crypto::hashing::blake2_256;
-use mortise_primitives::{Hash, Session};
+use mortise_primitives::{Evidence, Hash, Session};
 use mortise_signer::{Signer, Statement};
 use quick_cache::sync::Cache;
 use std::sync::Arc;
@@ -50,6 +53,12 @@ impl Keychain {
             signatures.iter().enumerate().filter_map(|(at, it)| Some((at, it.as_ref()?)));
         given.clone().count() >= self.session.quorum()
             && given.all(|(index, signature)| self.signed(index, message, signature))
+    }
+
+    /// Passes on an alert's fork as evidence, and says whether it holds.
+    pub(super) fn accuse(&self, alert: &Alert) -> bool {
+        let units = alert.fork.each_ref().map(|unit| (unit.unsigned(), unit.signature));
+        self.signer.chain().accuse(Evidence::Units(units.into()), &self.session, Hash::default())
     }
 
     fn fingerprint(&self, index: usize, message: &[u8], signature: &Signature) -> [u8; 32] {

@@ -99,8 +99,12 @@ impl Unit {
     pub(super) const MESSAGE: [u8; 2] = [0, 0];
 
     pub(super) fn hash(&self) -> Digest {
+        blake2_256(&self.unsigned())
+    }
+
+    pub(super) fn unsigned(&self) -> Vec<u8> {
         let Self { coord, parents, parents_hash, proposal, session, signature: _ } = self;
-        blake2_256(&(coord, parents, parents_hash, proposal, session).encode())
+        (coord, parents, parents_hash, proposal, session).encode()
     }
 }
 

@@ -5,7 +5,7 @@ use super::{
     alerts::{Alerter, Step},
     horizon::Horizon,
     keychain::Keychain,
-    mirror::{Alerts, Coord, Data, Newest, Units},
+    mirror::{Alert, Alerts, Coord, Data, Newest, Units},
     parents::{NextUnit, SavedUnits},
     rejoin::{Probes, ReadAhead, RollCall},
     saver::{self, Frames},
@@ -20,7 +20,12 @@ use codec::{Decode, Encode};
 use futures::channel::oneshot;
 use mortise_link::Link;
 use parking_lot::Mutex;
-use std::{collections::VecDeque, future::pending, sync::Arc, time::Duration};
+use std::{
+    collections::{BTreeSet, VecDeque},
+    future::pending,
+    sync::Arc,
+    time::Duration,
+};
 use tokio::{
     sync::mpsc,
     time::{Instant, sleep_until},
@@ -57,6 +62,16 @@ struct Parts {
     saved: SavedUnits,
     /// Our own answers to the library's requests.
     answers: VecDeque<Units>,
+    /// The forkers that the chain has been told of.
+    accused: BTreeSet<u64>,
+}
+
+impl Parts {
+    fn accuse(&mut self, keychain: &Keychain, alert: &Alert) {
+        if !self.accused.contains(&alert.forker()) && keychain.accuse(alert) {
+            self.accused.insert(alert.forker());
+        }
+    }
 }
 
 impl Network {
@@ -79,6 +94,7 @@ impl Network {
             alerter: Alerter::new(keychain.clone(), records),
             saved: SavedUnits::new(records),
             answers: VecDeque::new(),
+            accused: BTreeSet::new(),
         });
         let (saving, tick_at) = (None, Instant::now());
         Self { keychain, link, incoming, frames, next, resumed, saving, tick_at, parts }
@@ -193,7 +209,12 @@ impl Network {
                 self.saving = Some(saving);
             }
             Some(Step::Send(data, recipient)) => self.post(&data, &recipient),
-            Some(Step::Feed(data)) => return Some(data),
+            Some(Step::Feed(data)) => {
+                if let Data::Alerts(Alerts::Alert(alert, _)) = &data {
+                    parts.accuse(&self.keychain, alert);
+                }
+                return Some(data);
+            }
             None if !parts.answers.is_empty() => return parts.answers.pop_front().map(Data::Units),
             None => tokio::select! {
                 biased;
@@ -216,7 +237,9 @@ impl aleph_bft::Network<NetworkData> for Network {
         match (recode(&data), recipient) {
             (Data::Units(message), recipient) => self.send_units(message, recipient),
             (Data::Alerts(Alerts::Alert(alert, _)), Recipient::Everyone) => {
-                self.parts.lock().alerter.raise(alert)
+                let mut parts = self.parts.lock();
+                parts.accuse(&self.keychain, &alert);
+                parts.alerter.raise(alert);
             }
             // The alerter gathers and spreads signatures in the library's place.
             (Data::Alerts(_), _) => {}

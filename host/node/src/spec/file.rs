@@ -1,6 +1,10 @@
 //! A chain spec as JSON. The whole file is held in memory, up to [`MAX_SPEC_BYTES`].
 
-use super::{ChainSpec, ChainType, SpecError, Start, text};
+use super::{
+    ChainSpec, ChainType, SpecError, Start,
+    overrides::{self, OverrideFields},
+    text,
+};
 use codec::{DecodeAll, Encode};
 use mortise_primitives::{Block, Digest};
 use serde::{Deserialize, Serialize};
@@ -26,6 +30,8 @@ struct Fields {
     boot_nodes: Vec<String>,
     #[serde(default)]
     properties: Map<String, Value>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    overrides: Vec<OverrideFields>,
     genesis: GenesisFields,
 }
 
@@ -59,7 +65,7 @@ impl ChainSpec {
             return Err(invalid("format", format!("is {format}, and this release reads {FORMAT}")));
         }
         text::refuse_repeated_keys(&json)?;
-        let Fields { name, id, chain_type, boot_nodes, properties, genesis, .. } =
+        let Fields { name, id, chain_type, boot_nodes, properties, overrides, genesis, .. } =
             serde_json::from_str(&json)?;
         let is_plain = |each: char| each.is_ascii_alphanumeric() || "-_".contains(each);
         if !(1..=64).contains(&id.len()) || !id.chars().all(is_plain) {
@@ -68,14 +74,15 @@ impl ChainSpec {
         if name.chars().any(char::is_control) {
             return Err(invalid("name", "has a control character"));
         }
-        let start = genesis.start(path.parent().unwrap_or(path))?;
+        let folder = path.parent().unwrap_or(path);
+        let (start, overrides) = (genesis.start(folder)?, overrides::read(overrides, folder)?);
         let address = |text: String| {
             text.parse().map_err(|_| {
                 invalid("bootNodes", format!("has {text:?}, which is no multiaddress"))
             })
         };
         let boot_nodes = boot_nodes.into_iter().map(address).collect::<Result<_, _>>()?;
-        Ok(Self { name, id, chain_type, boot_nodes, properties, start })
+        Ok(Self { name, id, chain_type, boot_nodes, properties, overrides, start })
     }
 
     /// Reads a runtime's blob, refusing a file that could not be one for its size.
@@ -92,6 +99,7 @@ pub(super) fn write(spec: &ChainSpec, genesis: GenesisFields) -> serde_json::Res
         chain_type: spec.chain_type,
         boot_nodes: spec.boot_nodes.iter().map(ToString::to_string).collect(),
         properties: spec.properties.clone(),
+        overrides: overrides::write(&spec.overrides),
         genesis,
     })
 }
@@ -109,12 +117,7 @@ impl GenesisFields {
     fn start(self, folder: &Path) -> Result<Start, SpecError> {
         match self {
             Self { settings: Some(settings), code: Some(code), raw: None } => {
-                let code = if code.starts_with("0x") {
-                    from_hex("genesis.code", &code)?
-                } else {
-                    ChainSpec::read_code(&folder.join(code))?
-                };
-                Ok(Start::Settings { code, settings })
+                Ok(Start::Settings { code: read_blob("genesis.code", &code, folder)?, settings })
             }
             Self { settings: None, code: None, raw: Some(raw) } => raw.start(),
             _ => Err(invalid("genesis", "needs either `settings` and `code`, or `raw` alone")),
@@ -138,6 +141,18 @@ impl RawFields {
     }
 }
 
+pub(super) fn read_blob(
+    field: &'static str,
+    code: &str,
+    folder: &Path,
+) -> Result<Vec<u8>, SpecError> {
+    if code.starts_with("0x") {
+        from_hex(field, code)
+    } else {
+        ChainSpec::read_code(&folder.join(code))
+    }
+}
+
 fn read(path: &Path, limit: usize) -> Result<Vec<u8>, SpecError> {
     let mut bytes = Vec::new();
     let read =
@@ -150,15 +165,15 @@ fn read(path: &Path, limit: usize) -> Result<Vec<u8>, SpecError> {
     Err(SpecError::Io { path: path.into(), cause })
 }
 
-fn invalid(field: &'static str, problem: impl Into<String>) -> SpecError {
+pub(super) fn invalid(field: &'static str, problem: impl Into<String>) -> SpecError {
     SpecError::Field { field, problem: problem.into() }
 }
 
-fn to_hex(bytes: &[u8]) -> String {
+pub(super) fn to_hex(bytes: &[u8]) -> String {
     format!("0x{}", hex::encode(bytes))
 }
 
-fn from_hex(field: &'static str, text: &str) -> Result<Vec<u8>, SpecError> {
+pub(super) fn from_hex(field: &'static str, text: &str) -> Result<Vec<u8>, SpecError> {
     text.strip_prefix("0x").and_then(|digits| hex::decode(digits).ok()).ok_or_else(|| {
         let start: String = text.chars().take(24).collect();
         invalid(field, format!("has a value that is not 0x and pairs of hex digits: {start:?}"))

@@ -1,11 +1,12 @@
 //! Chain specs: a chain's name and its genesis.
 
 mod file;
+mod overrides;
 mod text;
 
 use crate::REFERENCE_RUNTIME;
 use mortise_api::{GenesisPreset, GenesisType, Preset};
-use mortise_chain::{Chain, ChainError, Genesis, GenesisRuntime};
+use mortise_chain::{Chain, ChainError, Genesis, GenesisRuntime, Overrides};
 use mortise_executor::Executor;
 use mortise_network::Multiaddr;
 use mortise_primitives::Digest;
@@ -26,6 +27,8 @@ pub struct ChainSpec {
     pub boot_nodes: Vec<Multiaddr>,
     /// What wallets are told, such as the token's symbol.
     pub properties: Map<String, Value>,
+    /// What is imposed on a chain that could not go on.
+    pub overrides: Overrides,
     pub(crate) start: Start,
 }
 

@@ -1,4 +1,4 @@
-//! `author_`: the methods that reach the keystore. All are unsafe, and none gives a secret out.
+//! The methods that reach the node's keys. All are unsafe, and none gives a secret out.
 
 use codec::DecodeAll;
 use mortise_keystore::{KeyType, Keystore, NewKeys};
@@ -34,6 +34,9 @@ pub(super) fn register(methods: &mut Methods) {
         Ok(keystore(operator)?.has(key_type, &public))
     });
     methods.operator("author_insertKey", insert);
+    methods.operator("validator_v1_status", |operator, _| {
+        Ok(operator.standing.as_ref().map(|describe| describe()))
+    });
 }
 
 fn keystore(operator: &Operator) -> Result<&Keystore, KeyError> {

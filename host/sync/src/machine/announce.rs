@@ -46,6 +46,9 @@ impl Machine {
             }
             Some(Announcement::Block(entry)) => {
                 let link = Link::of(&entry.header);
+                if !self.held.has(&link.key()) {
+                    self.actions.push(Action::Compare(entry.header.clone()));
+                }
                 if self.peer_has(peer, link.edge.block()) {
                     self.wanted.add(link, entry, peer, false);
                 }

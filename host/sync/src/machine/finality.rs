@@ -73,7 +73,9 @@ impl Machine {
         else {
             return self.condemn(peer, "a malformed justification");
         };
-        let next = (header.number == progress.last_block).then(|| header.digest.next_session());
+        let ends = [Some(progress.last_block), self.overrides.next_cut(header.number)];
+        let next =
+            ends.contains(&Some(header.number)).then(|| self.overrides.announced_by(&header));
         let next = next.and_then(Result::ok).filter(|next| next.check().is_ok()).map(Arc::new);
         if self.proofs.offers.iter().filter(|each| each.peer == peer).count() < OFFERS_PER_PEER {
             let link = Link::of(&header);
@@ -93,7 +95,8 @@ impl Machine {
         {
             let Head { block, session, .. } = self.proven().clone();
             let span = if offer.requested { MAX_GAP + 1 } else { STRIDE };
-            let highest = session.last_block.min(block.number.saturating_add(span));
+            let highest =
+                self.overrides.last_block(&session).min(block.number.saturating_add(span));
             let number = offer.commitment.block.number;
             if number > highest && offer.requested {
                 self.let_down(offer.peer, Subject::Proof, Some("a justification out of range"));
@@ -114,7 +117,7 @@ impl Machine {
         if block.number <= before {
             return;
         }
-        let ends_session = block.number == session.last_block;
+        let ends_session = block.number == self.overrides.last_block(&session);
         if let Some(state) = self.peers.get_mut(&offer.peer).filter(|_| offer.requested) {
             state.credible = true;
             // Answers that are true but short would hold sync to a crawl.
@@ -132,7 +135,7 @@ impl Machine {
 
     /// Finalizes the highest justified block that is here, without passing the end of a session.
     pub(super) fn start_finalizing(&mut self) {
-        let last_block = self.held.head.session.last_block;
+        let last_block = self.overrides.last_block(&self.held.head.session);
         let is_ready = |proof: &&Proof| {
             proof.block().number <= last_block && self.held.has(&key(proof.block()))
         };

@@ -34,6 +34,8 @@ pub(crate) enum Outcome {
     Bad {
         rests_on_fuel: bool,
     },
+    /// It rests on another chain spec, whose nodes must be welcome again once they have this one.
+    Overridden,
     /// Its slot starts after this long.
     Early(Duration),
     /// Finality has just pruned its fork, or the fork tree is full.
@@ -126,6 +128,7 @@ impl Machine {
                         self.condemn(body.from, "an invalid block");
                     }
                 }
+                Outcome::Overridden => self.wanted.mark_bad(link.key()),
                 Outcome::Early(early) => self.defer(link, early),
                 Outcome::NoPlace => self.pause(link, NO_PLACE_PAUSE, false),
             }

@@ -27,9 +27,9 @@ pub(crate) use names::Names;
 
 use crate::wire::{Entry, Justified, Request};
 use bytes::Bytes;
-use mortise_chain::{Proof, Vouch};
+use mortise_chain::{Overrides, Proof, Vouch};
 use mortise_link::{Event, Lane, Offence, Peer, RequestError};
-use mortise_primitives::{BlockId, BlockNumber, Commitment, Hash, Justification, Session};
+use mortise_primitives::{BlockId, BlockNumber, Commitment, Hash, Header, Justification, Session};
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 use tokio::time::Instant;
 
@@ -77,6 +77,8 @@ pub(crate) enum Action {
     Report(Peer, Offence),
     Work(Job),
     WarnOfSkew(BlockId, Duration),
+    /// Look for a twin of this header, which may never be imported.
+    Compare(Header),
     /// Stop: two blocks at this height are final.
     Conflict(BlockId),
 }
@@ -97,6 +99,7 @@ pub(crate) enum Job {
 pub(crate) struct Machine {
     now: Instant,
     genesis: Hash,
+    overrides: Overrides,
     earliest: BlockNumber,
     held: held::Held,
     peers: BTreeMap<Peer, peers::PeerState>,
@@ -115,10 +118,17 @@ pub(crate) struct Machine {
 }
 
 impl Machine {
-    pub(crate) fn new(now: Instant, genesis: Hash, earliest: BlockNumber, chain: Snapshot) -> Self {
+    pub(crate) fn new(
+        now: Instant,
+        genesis: Hash,
+        overrides: Overrides,
+        earliest: BlockNumber,
+        chain: Snapshot,
+    ) -> Self {
         Self {
             now,
             genesis,
+            overrides,
             earliest,
             reads: announce::Reads::new(chain.head.block.number),
             held: held::Held::new(chain),

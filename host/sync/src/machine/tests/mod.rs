@@ -92,7 +92,7 @@ impl Rig {
             Head { block, slot: Slot::default(), session: session(0, session_blocks).into() };
         let snapshot = Snapshot { head, best: block, pending: Vec::new() };
         let mut rig = Self {
-            machine: Machine::new(now, block.hash, 1, snapshot),
+            machine: Machine::new(now, block.hash, Default::default(), 1, snapshot),
             now,
             session_blocks,
             headers: BTreeMap::new(),
@@ -257,6 +257,7 @@ impl Rig {
             }
             Action::Report(peer, offence) => self.reports.push((peer, offence)),
             Action::WarnOfSkew(..) => self.skew_warnings += 1,
+            Action::Compare(_) => {}
             Action::Conflict(_) => self.conflict = true,
             Action::Work(job @ Job::Import(_)) if self.slow_import.is_some() => {
                 self.slow_import = Some(Some(job));
