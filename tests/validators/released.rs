@@ -1,0 +1,47 @@
+//! A chain that was started on the first release's runtime.
+
+use crate::record::{registered_seal, seals};
+use mortise_service::REFERENCE_RUNTIME;
+use mortise_tests::{Network, Node, Scratch, repository};
+
+fn released_blob() -> String {
+    repository().join("tests/runtimes/released-1.blob").display().to_string()
+}
+
+#[test]
+fn it_runs_upgrades_to_the_reference_runtime_and_then_rotates_keys() {
+    let mut network = Network::prepare(2, 8, Some(std::fs::read(released_blob()).unwrap()));
+    network.add_all(&["Alice", "Bob"], &["--validator"]);
+    network.wait_for_session(1);
+    let (bob, old_seal) = (network.node("Bob"), registered_seal(&network, "Bob"));
+    assert_eq!(bob.rpc.spec_version_at(1), 1);
+    let status = bob.cli(&["validator", "status", "--json"]).json();
+    assert!(status["keys"][0]["state"] == "active" && status["safeToStop"] == false, "{status}");
+    let rotate = ["validator", "rotate", "--json", "--suri", "//Bob"];
+    bob.cli(&rotate).fails_with("no Session.set_keys");
+
+    bob.cli(&["upgrade", &network.scratch.write("new.blob", REFERENCE_RUNTIME)]).succeeds();
+    let rotated = bob.cli(&rotate).json();
+    assert_eq!(rotated["state"], "active");
+    network.finalize(9);
+    let seated = seals(network.sessions("Alice").last().unwrap());
+    assert!(seated.len() == 2 && !seated.contains(&old_seal));
+    assert!(seated.iter().any(|seal| rotated["seal"] == *seal));
+}
+
+/// The released blob stands in for what an earlier binary had built in.
+#[test]
+fn a_dev_database_with_its_own_session_length_opens_under_a_newer_built_in_runtime() {
+    let (scratch, blob) = (Scratch::default(), released_blob());
+    let base = scratch.path("node");
+    let dev = |blocks| ["--dev", "-d", base.as_str(), "--session-blocks", blocks];
+    let node = Node::start(&[&dev("3")[..], &["--runtime", &blob]].concat());
+    let before = node.rpc.wait_for_finality(4);
+    assert_eq!(node.rpc.header_at(4).digest.progress().unwrap().session, 1);
+    node.stop();
+
+    Node::refuses_to_start(&dev("4")).fails_with("made with --session-blocks 3");
+    let node = Node::start(&dev("3"));
+    node.rpc.wait_for_progress();
+    assert_eq!(node.rpc.hash_at(before.number), before.hash());
+}
