@@ -40,6 +40,7 @@ fn the_set_grows_from_4_to_7_and_loses_the_first_4_and_a_new_node_warps_through_
     let [start, join @ ..]: [_; 4] = steps("Join");
     joining.iter().for_each(|name| reader(name).start(&mut network, &start));
     network.finalize(1);
+    network.sudo(&["Staking", "set_validator_count", "7"]);
     each_takes(&network, joining, &join);
     wait_for_set(&mut network, &NAMES[..7]);
 

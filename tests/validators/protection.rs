@@ -1,6 +1,8 @@
 //! Mistakes with a validator's files that would make it sign twice.
 
-use mortise_tests::{Network, wait_for};
+use codec::Encode;
+use mortise_service::dev_validator;
+use mortise_tests::{Network, account, to_hex, wait_for};
 use serde_json::{Value, json};
 use std::{fs, path::Path, process::Command};
 
@@ -77,4 +79,29 @@ fn a_validator_whose_files_are_wiped_or_rolled_back_comes_back_without_signing_t
     network.node("Dave").wait_for_log("just before this one took it up");
     wait_until_it_votes(&mut network, "Dave");
     assert_nobody_signed_twice(&mut network);
+}
+
+#[test]
+fn a_chains_founder_comes_back_from_a_wiped_database_through_its_peers() {
+    let mut network = Network::start(1, 8);
+    network.add("follower", &[]);
+    let goal = network.rpc("Alice").best().number + 4;
+    let kept = network.rpc("follower").wait_for_finality(goal);
+    network.sudo(&["Staking", "set_elections", "false"]);
+    network.insert_keys("Bob", "//Bob");
+    network.add("Bob", &["--validator"]);
+    network
+        .tx("Bob", &["Session", "set_keys", &to_hex(&dev_validator("//Bob").1.encode()), "0x"])
+        .succeeds();
+    network.sudo(&["Session", "set_validators", &json!([account("//Bob")]).to_string()]);
+    wait_for("Bob to finalize", || {
+        (status(&network, "Bob")["committed"]["number"] != 0).then_some(())
+    });
+
+    network.kill("Alice");
+    fs::remove_dir_all(network.folder("Alice").database()).unwrap();
+    network.restart("Alice");
+    network.node("Alice").wait_for_log("Ready to sign");
+    network.rpc("Alice").wait_for_finality(network.rpc("Bob").best().number);
+    assert_eq!(network.rpc("Alice").hash_at(kept.number), kept.hash());
 }

@@ -64,6 +64,7 @@ impl Chain {
     }
 
     /// [`Self::open`], for a chain spec with overrides. A store that contradicts them is refused.
+    /// The caller still has to [`Self::finalize_anchor`].
     pub fn open_overridden(
         store: Store,
         executor: Executor,
@@ -89,7 +90,7 @@ impl Chain {
         let (writing, conduct) = Default::default();
         let chain =
             Self { store, executor, tree, writing, overrides, conduct, genesis_hash, events };
-        chain.recover().map(|()| chain)
+        chain.check_overrides().map(|()| chain)
     }
 
     /// What the chain spec imposes.

@@ -37,6 +37,8 @@ struct Sealed {
     header: Arc<Header>,
     session: Arc<Session>,
     author: [u8; 32],
+    /// So that a peer cannot crowd out other accusations by sending the twin again and again.
+    is_accused: bool,
 }
 
 impl Default for Conduct {
@@ -68,12 +70,15 @@ impl Chain {
     /// Accuses the author of any header, if it has sealed another for the slot. This costs two
     /// signature checks at most, and does not block.
     pub fn compare_header(&self, header: &Header) {
-        let first = place(header).and_then(|place| self.conduct.sealed.lock().get(&place).cloned());
-        if let Some(first) = first.filter(|first| *first.header != *header)
+        let Some(place) = place(header) else { return };
+        let first = self.conduct.sealed.lock().get(&place).cloned();
+        if let Some(first) = first.filter(|first| !first.is_accused && *first.header != *header)
             && let Ok(progress) = first.header.digest.progress()
         {
             let headers = Box::new([(*first.header).clone(), header.clone()]);
-            self.accuse(Evidence::Blocks(headers), &first.session, progress.next_session);
+            if self.accuse(Evidence::Blocks(headers), &first.session, progress.next_session) {
+                self.conduct.sealed.lock().entry(place).and_modify(|it| it.is_accused = true);
+            }
         }
     }
 
@@ -91,7 +96,12 @@ impl Chain {
             return;
         };
         let (mut sealed, mut latest) = (self.conduct.sealed.lock(), self.conduct.imported.lock());
-        sealed.entry(place).or_insert(Sealed { header: header.clone(), session, author });
+        sealed.entry(place).or_insert(Sealed {
+            header: header.clone(),
+            session,
+            author,
+            is_accused: false,
+        });
         if imported {
             let slot = latest.entry(author).or_default();
             *slot = place.0.max(*slot);

@@ -5,8 +5,8 @@ use mortise_primitives::{BlockNumber, CODE_KEY, Hash, Justification, Slot};
 use mortise_state::Store;
 
 impl Chain {
-    /// Refuses overrides that would undo a finalized block, and finalizes the anchor that is due.
-    pub(crate) fn recover(&self) -> Result<(), ChainError> {
+    /// Refuses overrides that would undo a finalized block.
+    pub(crate) fn check_overrides(&self) -> Result<(), ChainError> {
         if self.is_warping() {
             return Ok(());
         }
@@ -15,6 +15,14 @@ impl Chain {
                 return Err(ChainError::OverrideTooLate(each.after));
             }
             self.check_session_id(each)?;
+        }
+        Ok(())
+    }
+
+    /// Finalizes the anchor that is due, if the database has it. That cannot be taken back.
+    pub fn finalize_anchor(&self) -> Result<(), ChainError> {
+        if self.is_warping() {
+            return Ok(());
         }
         let session = self.finalized_lineage().session;
         let Some((anchor, _)) = self.overrides.cutting(&session) else { return Ok(()) };

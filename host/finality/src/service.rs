@@ -48,6 +48,8 @@ struct Service {
     seats: BTreeMap<u64, Option<Seat>>,
     /// The sessions that are sat out only until one of their keys may sign.
     vacant: BTreeSet<u64>,
+    /// The sessions whose instances are being stopped because their key is held.
+    leaving: BTreeSet<u64>,
     /// The session that was justified last, whose shares may still contradict each other.
     ended: Option<Arc<Session>>,
     doubles: Doubles,
@@ -80,7 +82,7 @@ pub(crate) async fn run(finality: Finality) -> Result<Infallible, Error> {
 
     let backups = Backups::new(&backups, chain.genesis_hash());
     let roster = Roster::new(Instant::now());
-    let (seats, vacant, ended, doubles, early) = Default::default();
+    let (seats, vacant, leaving, ended, doubles, early) = Default::default();
     let mut service = Service {
         chain,
         signer,
@@ -91,6 +93,7 @@ pub(crate) async fn run(finality: Finality) -> Result<Infallible, Error> {
         roster,
         seats,
         vacant,
+        leaving,
         ended,
         doubles,
         early,
@@ -188,10 +191,12 @@ impl Service {
     }
 
     fn on_end(&mut self, session: Option<u64>) {
+        let Some(session) = session else { return };
+        if self.leaving.remove(&session) {
+            self.vacant.insert(session);
+        }
         // The seat of an instance that we stopped is gone already.
-        if let Some(session) = session
-            && self.seats.get_mut(&session).and_then(Option::take).is_some()
-        {
+        if self.seats.get_mut(&session).and_then(Option::take).is_some() {
             tracing::error!(
                 "Consensus gave up on session {session}, so this validator only follows it; \
                  check that no other node uses its keys"
@@ -285,11 +290,12 @@ impl Service {
         Ok(())
     }
 
-    /// A seat is not taken twice, since its first instance may still be writing the backup.
+    /// Such a seat is vacant only once its instance has ended, and no longer writes the backup.
     fn leave_held_seats(&mut self) {
         for (id, seat) in &mut self.seats {
             if seat.take_if(|seat| !self.signer.seals_as(seat.validator())).is_some() {
                 tracing::warn!("No longer voting in session {id}: another node has the key");
+                self.leaving.insert(*id);
             }
         }
     }

@@ -104,8 +104,12 @@ impl Network {
         infos.collect()
     }
 
-    /// The id of a connected peer that has proven to have `key`, after this Unix millisecond.
+    /// The id of a connected peer that has proven to have `key`, after this Unix millisecond. It
+    /// is this node's own id if a copy of the whole node has.
     pub fn peer_with_key(&self, key: &ValidatorKey, since_millis: u64) -> Option<String> {
+        if self.shared.namesakes.lock().iter().any(|(its, at)| its == key && *at > since_millis) {
+            return Some(key::id_of(self.shared.me).to_base58());
+        }
         let peers = self.shared.peers.lock();
         let fresh = peers.book.records_of(key).filter(|it| it.claim.sequence > since_millis);
         let mut linked = fresh.map(|it| it.peer()).filter(|peer| peers.linked.contains_key(peer));
@@ -181,6 +185,8 @@ pub(crate) struct Shared {
     pub advertised: Mutex<Vec<Multiaddr>>,
     /// This node's own records.
     pub proofs: Mutex<Vec<Record>>,
+    /// Those of its keys that another process with this node's id has too, and when it said so.
+    pub namesakes: Mutex<Vec<(ValidatorKey, u64)>>,
     pub book_changes: watch::Sender<()>,
     pub set_changed: Notify,
     pub traffic: Arc<Traffic>,
@@ -207,6 +213,7 @@ impl Shared {
             listening: Mutex::default(),
             advertised: Mutex::default(),
             proofs: Mutex::default(),
+            namesakes: Mutex::default(),
             book_changes: watch::Sender::new(()),
             set_changed: Notify::new(),
             traffic: Arc::default(),

@@ -34,6 +34,7 @@ pub fn open_chain(
     pruning: Option<Pruning>,
 ) -> Result<Chain, Error> {
     let chain = open_database(spec, folder, pruning)?;
+    chain.finalize_anchor()?;
     warping::refuse_unfinished(&chain)?;
     Ok(chain)
 }
@@ -118,7 +119,7 @@ impl Node {
                 error = services.failure() => return Err(error),
             }
         }
-        take_up(&chain, node.signer.as_ref())?;
+        take_up(&chain, node.signer.as_ref(), knows_peers)?;
         let guard = node.signer.clone().map(|signer| Guard::install(signer, knows_peers));
 
         let pool = Pool::open(chain.clone(), pool, &folder.pool_journal())?;

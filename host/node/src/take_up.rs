@@ -7,7 +7,15 @@ use mortise_signer::Signer;
 use std::sync::Arc;
 
 /// Says where the chain stands, and checks that a validator can go on from there.
-pub(crate) fn take_up(chain: &Arc<Chain>, signer: Option<&Arc<Signer>>) -> Result<(), Error> {
+pub(crate) fn take_up(
+    chain: &Arc<Chain>,
+    signer: Option<&Arc<Signer>>,
+    knows_peers: bool,
+) -> Result<(), Error> {
+    if let Some(signer) = signer {
+        refuse_late_override(chain, signer)?;
+    }
+    chain.finalize_anchor()?;
     let (best, finalized) = (chain.best(), chain.finalized());
     tracing::info!("Best {best}, finalized {finalized}");
     // The runtime that an override replaces may be past loading.
@@ -20,7 +28,6 @@ pub(crate) fn take_up(chain: &Arc<Chain>, signer: Option<&Arc<Signer>>) -> Resul
     }
     chain.rehearse_override()?;
     let Some(signer) = signer else { return Ok(()) };
-    refuse_late_override(chain, signer)?;
     let session = chain.best_lineage().session;
     if !session.validators.iter().any(|each| signer.has_keys_of(each)) {
         tracing::warn!(
@@ -28,7 +35,11 @@ pub(crate) fn take_up(chain: &Arc<Chain>, signer: Option<&Arc<Signer>>) -> Resul
              add them with `mortise key insert`"
         );
     }
-    // A sole validator that has lost blocks it signed must stop before it authors in their place.
+    // A sole validator that has lost blocks it signed must stop before it authors in their place,
+    // unless a peer may bring them back while its key is held.
+    if knows_peers {
+        return Ok(());
+    }
     Ok(Solo { chain: chain.clone(), signer: signer.clone() }.catch_up()?)
 }
 
@@ -39,10 +50,13 @@ fn refuse_late_override(chain: &Chain, signer: &Signer) -> Result<(), Error> {
     let Ok(progress) = header.digest.progress() else { return Ok(()) };
     let mut later =
         chain.overrides().iter().filter(|each| each.after.number >= progress.first_block);
-    match later.find(|each| each.session.is_some()).map(|each| each.after) {
-        Some(anchor) if anchor.number <= committed.number && anchor != committed => {
-            Err(Error::OverrideBelowCommitment { anchor, committed })
-        }
-        _ => Ok(()),
-    }
+    let Some(anchor) = later.find(|each| each.session.is_some()).map(|each| each.after) else {
+        return Ok(());
+    };
+    let is_kept = match chain.lineage(&anchor.hash) {
+        Some(_) => chain.descends(&anchor.hash, committed)?,
+        // It is long final, or still to come.
+        None => anchor.number > committed.number || anchor == committed,
+    };
+    is_kept.then_some(()).ok_or(Error::OverrideBelowCommitment { anchor, committed })
 }

@@ -10,7 +10,7 @@ use futures::{StreamExt, stream::FuturesUnordered};
 use mortise_chain::{Chain, ChainError};
 use mortise_driver::blocking;
 use mortise_link::{Lane, Link, Offence};
-use mortise_primitives::{BlockNumber, Hash};
+use mortise_primitives::{BlockNumber, Hash, Justification};
 use std::sync::Arc;
 use tokio::sync::mpsc;
 
@@ -151,5 +151,10 @@ pub(crate) fn justified(chain: &Chain, hash: &Hash) -> Result<Option<Justified>,
     let Some(stored) = chain.justification(hash)? else { return Ok(None) };
     let header = chain.header(hash)?;
     let justified = header.and_then(|header| Justified::from_stored(header, &stored));
-    justified.map(Some).ok_or(ChainError::Damaged("a justification does not decode"))
+    let justified = justified.ok_or(ChainError::Damaged("a justification does not decode"))?;
+    // Peers would ban this node for an anchor of a chain spec that has been corrected since.
+    let number = justified.header.number;
+    let is_withdrawn = justified.justification == Justification::Forced
+        && chain.overrides().next_cut(number) != Some(number);
+    Ok((!is_withdrawn).then_some(justified))
 }

@@ -13,6 +13,8 @@ const REFRESH: Duration = Duration::from_secs(300);
 const OUTBID: Duration = Duration::from_secs(30);
 /// How often to look for a key of the set that the keystore has gained.
 const KEY_CHECK: Duration = Duration::from_secs(5);
+/// How far ahead the clock of a machine with a copy of this node may be.
+const CLOCK_MARGIN_MILLIS: u64 = 1_000;
 
 pub(super) struct Herald {
     seal: Seal,
@@ -31,6 +33,7 @@ impl Herald {
         let outbid = now >= self.outbid_from && is_overtaken(shared);
         if outbid {
             self.outbid_from = now + OUTBID;
+            note_namesakes(shared);
         }
         if changed || outbid || now >= self.refresh_at {
             let records = self.sign(shared);
@@ -44,7 +47,7 @@ impl Herald {
     }
 
     fn sign(&self, shared: &Shared) -> Vec<Record> {
-        let clock = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64);
+        let clock = unix_millis();
         let addresses = address::encode(&shared.advertised.lock());
         let claims: Vec<_> = {
             let book = &shared.peers.lock().book;
@@ -65,4 +68,21 @@ fn is_overtaken(shared: &Shared) -> bool {
     let proofs = shared.proofs.lock().clone();
     let book = &shared.peers.lock().book;
     proofs.iter().any(|ours| book.records_of(&ours.claim.validator).next() != Some(ours))
+}
+
+/// Remembers the records that name this node, and that another process has signed lately. One from
+/// the future is this node's own, from before its clock was set back.
+fn note_namesakes(shared: &Shared) {
+    let (proofs, latest) = (shared.proofs.lock().clone(), unix_millis() + CLOCK_MARGIN_MILLIS);
+    let book = &shared.peers.lock().book;
+    let foreign = proofs.iter().filter_map(|ours| {
+        let named = book.records_of(&ours.claim.validator).find(|it| it.peer() == shared.me)?;
+        let Claim { validator, sequence, .. } = named.claim;
+        (named != ours && sequence <= latest).then_some((validator, sequence))
+    });
+    *shared.namesakes.lock() = foreign.collect();
+}
+
+fn unix_millis() -> u64 {
+    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_millis() as u64)
 }

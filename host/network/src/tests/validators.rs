@@ -62,6 +62,27 @@ async fn two_nodes_with_one_key_both_receive() {
 }
 
 #[tokio::test]
+async fn a_copy_with_the_same_node_key_and_the_original_each_learn_of_the_other() {
+    let (node_key, near) = (NodeKey::generate(), Node::start(config()));
+    let far = Node::start(through(&near));
+    let start = |full: &Node| {
+        let reserved = vec![full.address()];
+        let config =
+            Config { node_key: node_key.clone(), reserved, reserved_only: true, ..config() };
+        let node = Node::with_seal(config, Some(seal(1).1));
+        node.network.set_validators(vec![seal(1).0]);
+        node
+    };
+    let twin_of = |node: &Node| node.network.peer_with_key(&seal(1).0, 0);
+    let original = start(&near);
+    linked(&original, &near).await;
+    assert_eq!(twin_of(&original), None);
+    let copy = start(&far);
+    until(|| twin_of(&original).is_some() && twin_of(&copy).is_some()).await;
+    assert_eq!(twin_of(&copy), Some(node_key.peer_id().to_string()));
+}
+
+#[tokio::test]
 async fn a_peer_without_a_record_is_not_heard_as_a_validator() {
     let mut node = Node::with_seal(config(), Some(seal(1).1));
     node.network.set_validators(vec![seal(1).0, seal(2).0]);

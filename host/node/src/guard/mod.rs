@@ -90,6 +90,7 @@ impl Guard {
                 turn: u64::from(best.session.slot_millis) * validators.len() as u64,
                 company,
                 is_level,
+                is_syncing: sync.syncing,
                 is_seated: validators.iter().any(|each| each.seal == *key),
                 foreign_block: foreign.map(|slot| slot.start_millis),
                 twin: node.network.peer_with_key(key, fresh),

@@ -25,11 +25,13 @@ pub(super) struct Sight {
     pub(super) company: Company,
     /// Whether the node is as far as a peer, so that it would see the key's next block.
     pub(super) is_level: bool,
+    /// Whether a peer has shown that the chain is far ahead.
+    pub(super) is_syncing: bool,
     /// Whether the key is in the best block's session.
     pub(super) is_seated: bool,
     /// The slot of the key's newest block that this node did not seal.
     pub(super) foreign_block: Option<u64>,
-    /// A connected peer that has proven, since this node started, that it has the key too.
+    /// Another node that has proven, since this node started, that it has the key too.
     pub(super) twin: Option<String>,
     /// Whether there is evidence that the key signed twice.
     pub(super) is_accused: bool,
@@ -124,7 +126,8 @@ impl Watch {
         if company == Company::None || self.reason.is_none() {
             return None;
         }
-        let gave_up = company == Company::Possible && now >= self.found_at.saturating_add(PATIENCE);
+        let has_waited = now >= self.found_at.saturating_add(PATIENCE);
+        let gave_up = company == Company::Possible && has_waited && !sight.is_syncing;
         if !sight.is_level && !gave_up {
             self.level_since = None;
             return Some(Reason::Behind);
@@ -148,6 +151,7 @@ mod tests {
             turn: 1_000,
             company: Company::Needed,
             is_level: true,
+            is_syncing: false,
             is_seated: true,
             foreign_block: None,
             twin: None,
@@ -177,6 +181,8 @@ mod tests {
         assert_eq!(until(Company::Possible, PATIENCE + WATCH - 1), Some(Reason::Watching));
         assert_eq!(until(Company::Possible, PATIENCE + WATCH), None);
         assert_eq!(after([alone(Company::None, 0)]), None);
+        let syncing = |at| Sight { is_syncing: true, ..alone(Company::Possible, at) };
+        assert_eq!(after([0, PATIENCE, 1 << 30].map(syncing)), Some(Reason::Behind));
     }
 
     #[test]

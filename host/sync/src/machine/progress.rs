@@ -39,7 +39,9 @@ impl Machine {
         let elapsed = now_millis.saturating_sub(proven.slot.start_millis);
         let slots = elapsed.checked_div(proven.session.slot_millis.into()).unwrap_or(0);
         let possible = proven.block.number.saturating_add(slots.try_into().unwrap_or(u32::MAX));
-        let claims = self.peers.values().filter(|state| state.credible);
+        // One that offers nothing is never asked, and would stay credible for good.
+        let next = proven.block.number.saturating_add(1);
+        let claims = self.peers.values().filter(|state| state.credible && state.serves(next));
         let claimed = claims.map(|state| state.finalized().min(possible));
         let final_target = claimed.fold(proven.block.number, BlockNumber::max);
 

@@ -1,7 +1,8 @@
 //! Reports of validators that signed twice, and their punishment. Its row comes after `Staking`'s.
 //!
-//! A validator is punished once for each session, whatever it did and however often. That is kept
-//! for as long as `Session` remembers the session, and after that no report of it is taken.
+//! One punishment settles all that a validator signed up to the end of that session. Otherwise
+//! whoever found its old keys could have it slashed for every session in turn. That is kept for as
+//! long as `Session` remembers the session, and after that no report of it is taken.
 
 #![no_std]
 
@@ -20,8 +21,10 @@ use mortise_staking::Staking;
 #[derive(Module)]
 #[module(hooks)]
 pub struct Offences {
-    /// The validators that were punished for each remembered session.
+    /// The validators that were punished in each remembered session.
     reports: Map<u64, Vec<AccountId>, OrDefault, Twox64Concat>,
+    /// The last of those sessions for each of them.
+    last_punished: Map<AccountId, u64>,
     events: Events<Event>,
     unsigned: UnsignedCalls<OffencesCall>,
     /// The hundredths of its bond that an offender loses.
@@ -70,7 +73,7 @@ pub enum Error {
     NoConflict,
     /// The validator did not sign both.
     BadSignature,
-    /// The validator was already punished for that session.
+    /// The validator was already punished in that session, or since.
     DuplicateOffenceReport,
 }
 
@@ -113,7 +116,7 @@ impl Offences {
         Ok(self.punish(&evidence, reporter)?)
     }
 
-    /// The validators that were punished for a remembered session.
+    /// The validators that were punished in a remembered session.
     pub fn punished(&self, session: u64) -> Vec<AccountId> {
         self.reports.get(&session)
     }
@@ -125,7 +128,7 @@ impl Offences {
         let record = sessions.record(id).ok_or(Error::ExpiredSession)?;
         let place = evidence.accused(&record.session)?;
         let offender = *record.owners.get(place).ok_or(Error::WrongSession)?;
-        ensure!(!self.punished(id).contains(&offender), Error::DuplicateOffenceReport);
+        ensure!(self.last_punished.get(&offender) < Some(id), Error::DuplicateOffenceReport);
         let genesis = mortise_system::block_hash(0).ok_or(Error::FutureSession)?;
         evidence.verify(genesis, &record.session, record.next_session)?;
         Ok((id, offender))
@@ -139,7 +142,9 @@ impl Offences {
             Evidence::Units(_) => Kind::Units,
             _ => Kind::Other,
         };
-        self.reports.update(&session, |punished| punished.push(offender));
+        let now = self.staking.session.progress().map_or(session, |progress| progress.session);
+        self.reports.update(&now, |punished| punished.push(offender));
+        self.last_punished.insert(&offender, &now);
         self.events.emit(Event::Offence { offender, session, kind });
         let slashed = self.staking.punish(&offender, self.slash_percent);
         let amount = slashed / 100 * Balance::from(self.reporter_percent.min(100));
@@ -168,7 +173,7 @@ impl ValidatesUnsigned for Offences {
         let OffencesCall::ReportUnsigned { evidence, .. } = call else {
             return Err(InvalidTransaction::Call);
         };
-        let offence = self.judge(evidence).map_err(|error| match error {
+        let (_, offender) = self.judge(evidence).map_err(|error| match error {
             Error::FutureSession => InvalidTransaction::Future,
             Error::ExpiredSession | Error::DuplicateOffenceReport => InvalidTransaction::Stale,
             _ => InvalidTransaction::BadProof,
@@ -176,7 +181,7 @@ impl ValidatesUnsigned for Offences {
         Ok(ValidTransaction {
             priority: u64::MAX,
             requires: Vec::new(),
-            provides: vec![(b"offence", offence).encode()],
+            provides: vec![(b"offence", offender).encode()],
             longevity: u64::MAX,
             propagate: true,
         })
@@ -190,8 +195,16 @@ impl Hooks for Offences {
             return Weight::READ;
         }
         let ids = Vec::from_iter(self.reports.keys());
-        ids.iter().filter(|&&id| !sessions.remembers(id)).for_each(|id| self.reports.remove(id));
-        Weight::ZERO.reads(2 + 2 * ids.len() as u64).writes(1)
+        let mut weight = Weight::ZERO.reads(2 + 2 * ids.len() as u64).writes(1);
+        for id in ids.into_iter().filter(|&id| !sessions.remembers(id)) {
+            for offender in self.reports.take(&id) {
+                if self.last_punished.get(&offender) == Some(id) {
+                    self.last_punished.remove(&offender);
+                }
+                weight = weight.plus(Weight::micros(3).reads(1).writes(1));
+            }
+        }
+        weight
     }
 
     fn serve(&self, apis: &mut Apis) {

@@ -47,7 +47,6 @@ impl Staking {
             self.retire(least.ok_or(Error::TooManyValidators)?.0);
         }
         self.candidates.update(|list| list.try_push(stash)).or(Err(Error::TooManyValidators))?;
-        self.absences.update(|list| list.retain(|absence| absence.stash != stash));
         self.events.emit(Event::CandidateAdded { stash });
         Ok(())
     }
@@ -79,10 +78,11 @@ impl Staking {
         self.session.set_elected(enabled);
     }
 
-    /// Makes candidates of the validators that `Session` wants, with or without a bond, and chills
-    /// the others unless they `stay`.
+    /// Makes candidates of the validators that `Session` wants, with or without a bond, but for
+    /// offenders. Chills the others unless they `stay`.
     pub(crate) fn enrol_listed(&self, stay: impl Fn(&AccountId) -> bool) {
-        let listed = self.session.wanted();
+        let (mut listed, offenders) = (self.session.wanted(), self.offenders.get());
+        listed.retain(|who| !offenders.contains(who));
         let mut candidates = BoundedVec::default();
         let others = self.candidates.get().into_iter().filter(|who| !listed.contains(who));
         for stash in listed.iter().copied().chain(others) {

@@ -5,7 +5,6 @@ use alloc::format;
 use mortise_framework::prelude::*;
 use mortise_session::{MAX_HISTORY, MAX_VALIDATORS};
 
-const VALIDATOR_COUNT: u32 = 100;
 const MINIMUM_VALIDATOR_COUNT: u32 = 3;
 /// An offence in a session's last block can be reported only in a later session.
 const LEAST_BONDING_DURATION: u32 = 2;
@@ -18,7 +17,7 @@ pub struct StakingGenesis {
     /// Whether validators are elected, with the first ones as candidates. Otherwise, or if none of
     /// those has a bond, they are a list that root edits.
     pub elections: bool,
-    /// The most validators that are elected.
+    /// The most validators that are elected: no fewer than the first.
     pub validator_count: u32,
     /// The size under which the set does not shrink. More than the first validators counts as those.
     pub minimum_validator_count: u32,
@@ -33,7 +32,7 @@ impl Default for StakingGenesis {
     fn default() -> Self {
         Self {
             elections: false,
-            validator_count: VALIDATOR_COUNT,
+            validator_count: MAX_VALIDATORS as u32,
             minimum_validator_count: MINIMUM_VALIDATOR_COUNT,
             bonding_duration: SHORT_BONDING_DURATION,
             bonds: Vec::new(),
@@ -50,7 +49,7 @@ impl Staking {
     pub(crate) fn join_running_chain(&self) {
         let validators = self.session.wanted().len() as u32;
         self.minimum_validator_count.set(&validators.clamp(1, MINIMUM_VALIDATOR_COUNT));
-        self.validator_count.set(&validators.max(VALIDATOR_COUNT));
+        self.validator_count.set(&validators.max(1));
         self.set_bonding_duration(self.usual_bonding_duration());
         self.current_era.set(&self.session.current_index());
         self.switch_elections(false);
@@ -69,7 +68,8 @@ impl Genesis for Staking {
         let bond = self.min_validator_bond.saturating_mul(10);
         StakingGenesis {
             elections: true,
-            validator_count: VALIDATOR_COUNT.max(preset.validators.len() as u32),
+            // An empty seat costs only the least bond, and a third of the seats can stop the chain.
+            validator_count: preset.validators.len() as u32,
             minimum_validator_count: MINIMUM_VALIDATOR_COUNT,
             bonding_duration: match preset.session_blocks {
                 Some(_) => SHORT_BONDING_DURATION,
@@ -87,6 +87,10 @@ impl Genesis for Staking {
         self.set_counts(least, most).map_err(|_| {
             format!("1 to {MAX_VALIDATORS} validators can be elected, not {least} to {most}")
         })?;
+        ensure!(
+            most as usize >= validators.len(),
+            format!("`validator_count` is {most}, under the {} first validators", validators.len()),
+        );
         ensure!(
             (LEAST_BONDING_DURATION..=MAX_HISTORY).contains(&sessions),
             format!(

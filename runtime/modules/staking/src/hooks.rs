@@ -5,6 +5,8 @@ use mortise_framework::prelude::*;
 
 /// Finding the author, among as many validators as there can be, and crediting it.
 const BLOCK: Weight = Weight::micros(20).reads(8).writes(1);
+/// For each validator at the start of a session.
+const ACCOUNTING: Weight = Weight::micros(3).reads(1).writes(1);
 /// For each validator at the end of a session: its reward, and its absence or offence.
 const SETTLEMENT: Weight = Weight::micros(30).reads(16).writes(10);
 
@@ -35,6 +37,11 @@ impl Hooks for Staking {
         }
         if number == progress.first_block && mortise_system::forced_session().is_some() {
             weight = weight.plus(self.follow_forced_session());
+        }
+        if number == progress.first_block {
+            let validators = self.session.validators();
+            self.hold_to_account(&validators);
+            weight = weight.plus(ACCOUNTING.times(validators.len() as u64));
         }
         self.count_block();
         if number == progress.last_block {

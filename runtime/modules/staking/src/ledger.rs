@@ -120,10 +120,16 @@ impl Staking {
     pub(crate) fn withdraw(&self, mut ledger: StakingLedger) -> Result<(), DispatchError> {
         let (stash, now) = (ledger.stash, self.current_era());
         let ripe = ledger.unlocking.iter().filter(|chunk| chunk.era <= now);
-        let amount = ripe.map(|chunk| chunk.value).sum();
+        // A fixed list, or a set at its minimum, seats a validator whatever it has unbonded.
+        let is_answerable =
+            now < self.answerable_until.get(&stash) || self.session.is_seated(&stash);
+        let kept = if is_answerable { self.min_validator_bond } else { 0 };
+        let amount = ledger.total.saturating_sub(kept).min(ripe.map(|chunk| chunk.value).sum());
         if amount > 0 {
             self.balances.release(HOLD, &stash, amount)?;
-            ledger.unlocking.retain(|chunk| chunk.era > now);
+            let ripe = ledger.unlocking.iter_mut().filter(|chunk| chunk.era <= now);
+            take(amount, ripe.map(|chunk| &mut chunk.value));
+            ledger.unlocking.retain(|chunk| chunk.value > 0);
             ledger.total -= amount;
             self.store(&ledger);
             self.events.emit(Event::Withdrawn { stash, amount });
@@ -133,8 +139,17 @@ impl Staking {
             self.unpair(&stash);
             self.payee.remove(&stash);
             self.offers.remove(&stash);
+            self.answerable_until.remove(&stash);
         }
         Ok(())
+    }
+
+    /// Notes that these validators' bonds answer for the present session.
+    pub(crate) fn hold_to_account(&self, validators: &[AccountId]) {
+        let era = self.current_era().saturating_add(self.bonding_duration.get());
+        for stash in validators.iter().filter(|stash| self.bonded.contains(stash)) {
+            self.answerable_until.insert(stash, &era);
+        }
     }
 
     /// Takes from the active funds first, and then from those that were unbonded last.
@@ -142,13 +157,8 @@ impl Staking {
         let percent = Balance::from(percent.min(100));
         let due = ledger.total / 100 * percent + ledger.total % 100 * percent / 100;
         let amount = self.balances.slash(HOLD, &ledger.stash, due);
-        let mut left = amount;
         let unlocking = ledger.unlocking.iter_mut().rev().map(|chunk| &mut chunk.value);
-        for funds in core::iter::once(&mut ledger.active).chain(unlocking) {
-            let taken = left.min(*funds);
-            *funds -= taken;
-            left -= taken;
-        }
+        take(amount, core::iter::once(&mut ledger.active).chain(unlocking));
         ledger.unlocking.retain(|chunk| chunk.value > 0);
         ledger.total -= amount;
         self.store(&ledger);
@@ -172,5 +182,14 @@ impl Staking {
 
     fn store(&self, ledger: &StakingLedger) {
         self.ledger.insert(&self.bonded.get(&ledger.stash).unwrap_or(ledger.stash), ledger);
+    }
+}
+
+/// Takes `amount` from these funds, in their order.
+fn take<'a>(mut amount: Balance, from: impl Iterator<Item = &'a mut Balance>) {
+    for funds in from {
+        let taken = amount.min(*funds);
+        *funds -= taken;
+        amount -= taken;
     }
 }

@@ -40,6 +40,8 @@ pub struct Staking {
     payee: Map<AccountId, RewardDestination>,
     /// The controller that each stash has named, until it accepts.
     offers: Map<AccountId, AccountId>,
+    /// For each stash that had a seat, the first era in which that can no longer be reported.
+    answerable_until: Map<AccountId, u32, OrDefault>,
     /// The stashes that stand for election, in the order in which they came.
     candidates: Value<BoundedVec<AccountId, MAX_CANDIDATES>, OrDefault>,
     /// The punished validators that have yet to lose their seats.
@@ -192,6 +194,7 @@ impl Staking {
     }
 
     /// Frees the funds whose bonding period is over. If nothing is left, the bond is closed.
+    /// `MinValidatorBond` stays for as long as the stash has a seat, or can be reported for one.
     #[call(index = 3, weight = BOND)]
     pub fn withdraw_unbonded(&self, Signed(sender): Signed) -> Outcome<Error> {
         Ok(self.withdraw(self.controlled(&sender)?)?)

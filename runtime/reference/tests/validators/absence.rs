@@ -60,3 +60,14 @@ fn the_minimum_is_made_up_from_validators_that_are_present() {
     chain.go_to(3);
     chain.assert_keys(&[1, 2, 4]);
 }
+
+#[test]
+fn standing_again_is_no_sign_of_life() {
+    let mut chain = Chain::new(4, ABSENT_BLOCKS);
+    chain.silent = vec![4];
+    chain.go_to(1);
+    chain.chill(4);
+    chain.act(|| STAKING.validate(by(4))).unwrap();
+    chain.go_to(2);
+    assert_eq!(chain.candidates(), ids([1, 2, 3]));
+}

@@ -133,3 +133,24 @@ fn a_controller_acts_for_its_stash_until_either_ends_it() {
         assert_eq!(chain.read(|| STAKING.ledger(&id(2))).unwrap().active, BOND - 2 * UNIT);
     }
 }
+
+#[test]
+fn a_validator_that_keeps_its_seat_after_unbonding_keeps_the_least_bond_at_stake() {
+    let mut chain = Chain::new(3, 1);
+    chain.act(|| STAKING.set_payee(by(3), RewardDestination::None)).unwrap();
+    chain.chill(3);
+    chain.unbond(3, BOND).unwrap();
+    chain.go_to(2 + BONDING);
+    chain.assert_keys(&[1, 2, 3]);
+    withdraw(&mut chain, 3).unwrap();
+    assert_eq!(chain.held(3), STAKING.min_validator_bond);
+
+    chain.join(4, BOND);
+    let last_seated = chain.session.id + 2;
+    for (session, held) in [(BONDING - 1, STAKING.min_validator_bond), (BONDING, 0)] {
+        chain.go_to(last_seated + session);
+        withdraw(&mut chain, 3).unwrap();
+        assert_eq!(chain.held(3), held);
+    }
+    assert_eq!(chain.stored(&["Staking", "AnswerableUntil"]).len(), 3);
+}

@@ -88,6 +88,7 @@ impl Chain {
         let mut chain =
             Self { runtime, genesis, session, parent: Header::default(), silent: vec![], slot };
         chain.open(None, InherentData::default());
+        chain.act(|| STAKING.set_validator_count(Root, Compact(100))).unwrap();
         chain
     }
 

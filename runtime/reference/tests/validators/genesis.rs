@@ -36,7 +36,11 @@ fn each_fault_in_the_settings_is_named() {
     let cases = [
         (StakingGenesis { validator_count: 1, ..usual() }, "not 2 to 1"),
         (StakingGenesis { validator_count: 129, ..usual() }, "not 2 to 129"),
-        (StakingGenesis { minimum_validator_count: 0, ..usual() }, "not 0 to 100"),
+        (StakingGenesis { minimum_validator_count: 0, ..usual() }, "not 0 to 128"),
+        (
+            StakingGenesis { validator_count: 1, minimum_validator_count: 1, ..usual() },
+            "is 1, under the 2 first validators",
+        ),
         (StakingGenesis { bonding_duration: 1, ..usual() }, "sessions, not 1"),
         (StakingGenesis { bonding_duration: 4_097, ..usual() }, "sessions, not 4097"),
         (StakingGenesis { bonds: vec![(ALICE, 100); 2], ..usual() }, "listed twice"),

@@ -171,12 +171,13 @@ fn a_past_session_is_judged_by_its_own_keys_until_the_bonding_period_is_over() {
         let by_new_keys = Culprit { signers: [30; 2], ..three }.evidence(kind);
         assert_useless(&mut chain, by_new_keys, Error::BadSignature, InvalidTransaction::BadProof);
         report(&mut chain, three.evidence(kind)).unwrap();
-        assert_eq!(chain.read(|| OFFENCES.punished(0)), ids([3]));
+        assert_eq!(chain.read(|| OFFENCES.punished(BONDING - 1)), ids([3]));
         chain.go_to(BONDING);
         for late in [three, four] {
             let late = late.evidence(kind);
             assert_useless(&mut chain, late, Error::ExpiredSession, InvalidTransaction::Stale);
         }
+        chain.go_to(2 * BONDING - 1);
         assert_eq!(chain.stored(&["Offences"]), []);
     }
 }
@@ -250,4 +251,34 @@ fn an_unsigned_report_keeps_to_the_limits_of_a_transaction() {
     let transaction = unsigned(OffencesCall::ReportUnsigned { evidence, reporter: None });
     let answer = validate(&mut chain, transaction);
     assert_eq!(answer, Err(InvalidTransaction::ExhaustsResources.into()));
+}
+
+#[test]
+fn whoever_finds_old_keys_can_have_their_owner_slashed_only_once() {
+    let mut chain = Chain::new(4, 1);
+    chain.act(|| STAKING.set_payee(by(3), RewardDestination::None)).unwrap();
+    let [first, later @ ..] = [0, 1, 2].map(|session| {
+        chain.go_to(session);
+        Culprit::of(&mut chain, 3).evidence(Kind::Units)
+    });
+    report(&mut chain, first).unwrap();
+    for evidence in later {
+        assert_useless(
+            &mut chain,
+            evidence,
+            Error::DuplicateOffenceReport,
+            InvalidTransaction::Stale,
+        );
+    }
+    assert_eq!(chain.held(3), BOND - SLASH);
+}
+
+#[test]
+fn starting_the_elections_does_not_make_a_candidate_of_an_offender() {
+    let mut chain = Chain::new(4, 2);
+    chain.act(|| STAKING.set_elections(Root, false)).unwrap();
+    let evidence = Culprit::of(&mut chain, 3).evidence(Kind::Blocks);
+    report(&mut chain, evidence).unwrap();
+    chain.act(|| STAKING.set_elections(Root, true)).unwrap();
+    assert_eq!(chain.candidates(), ids([1, 2, 4]));
 }

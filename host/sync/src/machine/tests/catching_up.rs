@@ -160,6 +160,18 @@ fn a_peer_that_serves_the_chain_but_overstates_it_is_believed_until_it_fails() {
 }
 
 #[test]
+fn a_peer_that_has_served_and_then_offers_nothing_is_no_longer_believed() {
+    let mut rig = Rig::new();
+    let chain = rig.chain(3);
+    rig.hear_status(A, &genesis(), 1_000_000);
+    let asked = rig.only_ask();
+    rig.serve(&asked, &chain);
+    assert!(rig.status().syncing);
+    rig.machine.peers.get_mut(&A).unwrap().status.as_mut().unwrap().earliest = 1_000_000;
+    assert!(!rig.status().syncing);
+}
+
+#[test]
 fn a_silent_peer_delays_sync_by_one_patience_and_is_reported_when_its_request_runs_out() {
     let mut rig = Rig::new();
     let chain = behind(&mut rig, 600, &[A, B]);
