@@ -72,7 +72,9 @@ fn a_validator_whose_files_are_wiped_or_rolled_back_comes_back_without_signing_t
     network.restart("Dave");
     wait_until_it_votes(&mut network, "Dave");
 
-    // The signing record and the consensus backups go back in time with the database.
+    // The signing record and the consensus backups go back in time with the database, to before
+    // blocks of Dave's.
+    network.finalize(8);
     network.kill("Dave");
     copy(Path::new(&old), Path::new(&base));
     network.restart("Dave");

@@ -159,6 +159,14 @@ impl<'a> Encoder<'a> {
         self.fields(json, Fields::of(&variant.fields), &variant.fields, depth)
     }
 
+    /// The length of a struct that holds only bytes of fixed lengths, as session keys do.
+    fn joined_length(&self, fields: &[(&str, u32)], depth: usize) -> Option<usize> {
+        fields.iter().try_fold(0usize, |sum, &(_, ty)| match Shape::of(ty, self.types, depth) {
+            Ok(Shape::Bytes { length }) => sum.checked_add(length?),
+            _ => None,
+        })
+    }
+
     fn fields(
         &mut self,
         json: &Value,
@@ -178,6 +186,14 @@ impl<'a> Encoder<'a> {
                 self.items(items, types, declared, depth)
             }
             (Fields::Named(fields), _) => {
+                if json.is_string()
+                    && let Some(length) = self.joined_length(&fields, depth)
+                {
+                    let bytes = bytes(json, false)?;
+                    self.length(Some(length), bytes.len(), "bytes")?;
+                    self.out.extend(bytes);
+                    return Ok(());
+                }
                 let values = match json {
                     Value::Object(object) => in_order(object, &fields)?,
                     Value::Array(items) => items.iter().collect(),

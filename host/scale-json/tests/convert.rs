@@ -205,3 +205,16 @@ fn types_have_short_names() {
     let (ty, types) = registry::<Vec<(AccountId32, Compact<u128>, Option<[u8; 4]>)>>();
     assert_eq!(type_name(ty, &types), "Vec<(AccountId32, u128, Option<[u8; 4]>)>");
 }
+
+#[test]
+fn a_struct_of_fixed_bytes_can_be_given_as_one_string() {
+    #[derive(Encode, TypeInfo)]
+    struct Keys {
+        short: [u8; 1],
+        long: [u8; 2],
+    }
+    let (ty, types) = registry::<Keys>();
+    let read = |text| encode(&json!(text), ty, &types);
+    assert_eq!(read("0x010203").unwrap(), Keys { short: [1], long: [2, 3] }.encode());
+    assert!(read("0x0102").unwrap_err().to_string().contains("3 bytes"));
+}

@@ -155,7 +155,8 @@ async fn outlook(client: &Client, at: At, keys: &[Held]) -> anyhow::Result<Outlo
     }
     for Held { seal, .. } in keys {
         let seated = outlook.seats(seal).last().map(|(_, seat)| seat.account.clone());
-        let owner = read(client, at, "Session", "KeyOwner", &[json!(["seal", seal])]).await?;
+        let key = json!([format!("0x{}", hex::encode(b"seal")), seal]);
+        let owner = read(client, at, "Session", "KeyOwner", &[key]).await?;
         if let Some(account) = owner.or(seated)
             && registered(client, at, &account).await?.as_ref() == Some(seal)
         {

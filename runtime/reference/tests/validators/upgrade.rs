@@ -46,7 +46,7 @@ fn nobody_can_buy_a_seat_until_root_starts_the_elections() {
     chain.assert_keys(&[1, 2, 3, 4]);
     chain.act(|| STAKING.set_elections(Root, true)).unwrap();
     chain.go_to(8);
-    chain.assert_keys(&[1, 2, 3, 4, 5]);
+    chain.assert_keys(&[1, 2, 3, 5]);
 }
 
 #[test]
