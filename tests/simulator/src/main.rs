@@ -94,7 +94,7 @@ fn play(options: &Options, seed: u64, scratch: &std::path::Path) -> Result<bool>
     if outcome.is_err() || options.seed.is_some() {
         let path = options.traces.join(format!("seed-{seed}.trace"));
         fs::create_dir_all(&options.traces)
-            .and_then(|()| trace::save(&path, &format!("{line}\n{scenario}")))
+            .and_then(|()| trace::save(&path, &format!("{line}\n{scenario}"), folder.path()))
             .with_context(|| format!("{line}; cannot write {}", path.display()))?;
         line += &format!("\n  trace: {}", path.display());
     }

@@ -65,14 +65,16 @@ pub(crate) fn digest() -> u64 {
     })
 }
 
-pub(crate) fn save(path: &Path, heading: &str) -> io::Result<()> {
+/// Writes the trace, without the name of the nodes' `folder`, which differs from run to run.
+pub(crate) fn save(path: &Path, heading: &str, folder: &Path) -> io::Result<()> {
+    let folder = folder.display().to_string();
     let mut file = BufWriter::new(File::create(path)?);
     writeln!(file, "{heading}")?;
     let mut last = &Bytes::new();
     let (records, mut words) = (RECORDS.lock(), String::new());
     for (at, node, record) in records.iter() {
         match record {
-            Record::Note(text) => writeln!(file, "{at} {node} {text}")?,
+            Record::Note(text) => writeln!(file, "{at} {node} {}", text.replace(&folder, "."))?,
             Record::Message { to, arrival, kind, body } => {
                 let fate = arrival.map_or("lost".into(), |at| format!("@{at}"));
                 let is_copy = std::mem::replace(&mut last, body) == body && !body.is_empty();
