@@ -10,6 +10,8 @@ mod equivalence;
 mod filling;
 mod forge;
 mod forks;
+mod governance;
 mod overrides;
 mod own_chain;
+mod rehearsals;
 mod upgrades;

@@ -8,3 +8,4 @@ mod joining;
 mod open;
 mod partitions;
 mod proofs;
+mod upgrades;

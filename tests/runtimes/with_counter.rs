@@ -2,6 +2,7 @@
 
 use crate::{Counter, SPEC_VERSION};
 use mortise_balances::Balances;
+use mortise_council::Council;
 use mortise_executive::{System, Version, export, runtime};
 use mortise_fees::TransactionPayment;
 use mortise_framework::{Weight, primitives::Balance};
@@ -24,6 +25,7 @@ runtime! {
     4 => Session { blocks: 2_400, timestamp: &TIMESTAMP },
     5 => Sudo<RuntimeCall> {},
     6 => Utility<RuntimeCall> {},
+    10 => Council<RuntimeCall> { lifetime: 1_000 },
     20 => Counter {},
 }
 

@@ -28,7 +28,7 @@ use std::time::{Duration, Instant};
 pub const COUNTER_V1: &str = concat!(env!("OUT_DIR"), "/mortise-counter-v1.blob");
 /// Its next version, which migrates the counter and adds a call.
 pub const COUNTER_V2: &str = concat!(env!("OUT_DIR"), "/mortise-counter-v2.blob");
-/// A next version whose migration fails once the counter has been raised.
+/// A next version that fails in a way that the counter picks, if it has been raised.
 pub const COUNTER_BROKEN: &str = concat!(env!("OUT_DIR"), "/mortise-counter-broken.blob");
 
 /// Far longer than anything takes, even on a busy machine: it only ends a test that would hang.

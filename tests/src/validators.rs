@@ -35,6 +35,11 @@ pub struct Validators {
 impl Validators {
     /// Starts all four, on a chain with sessions of this length.
     pub fn start(session_blocks: u32) -> Self {
+        Self::start_with(session_blocks, &[])
+    }
+
+    /// As [`Self::start`], with more flags for each.
+    pub fn start_with(session_blocks: u32, flags: &[&str]) -> Self {
         let scratch = Scratch::default();
         let proxies: [[Proxy; 4]; 4] = Default::default();
         let keys = VALIDATORS.map(|_| mortise(&["key", "generate-node-key", "--json"]).json());
@@ -44,6 +49,7 @@ impl Validators {
             let mut all = ["--chain", "local", "--session-blocks", &blocks, VALIDATORS[seat]]
                 .into_iter()
                 .chain(["-d", &folder, "--node-key", key(seat, "secretSeed"), "--reserved-only"])
+                .chain(flags.iter().copied())
                 .map(String::from)
                 .collect::<Vec<_>>();
             for other in (0..4).filter(|&other| other != seat) {

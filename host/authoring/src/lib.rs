@@ -1,9 +1,11 @@
 //! Authoring: in each of this validator's slots, one block on the best chain.
 
 mod fill;
+mod salvage;
 mod schedule;
 
 pub use fill::{Filled, fill};
+pub use salvage::build;
 
 use mortise_chain::{Chain, ChainError, ImportError, Lineage};
 use mortise_driver::{Clock, blocking};
@@ -95,12 +97,11 @@ impl Author {
     }
 
     fn try_author(&self, parent: &Lineage, slot: Slot, close_at: u64) -> Result<(), Error> {
-        let mut builder = self.chain.build(&parent.block.hash, slot)?;
-        let ready = self.pool.ready(parent.block);
-        let filled = fill(&mut builder, ready, || self.clock.now_millis() >= close_at)?;
+        let ready = || self.pool.ready(parent.block);
+        let time_is_up = || self.clock.now_millis() >= close_at;
+        let (built, filled) = build(&self.chain, &parent.block.hash, slot, ready, time_is_up)?;
         self.pool.report_invalid(&filled.invalid);
 
-        let built = builder.finish()?;
         let seal = self.signer.seal(&parent.session, built.header())?;
         let block = self.chain.add_built(built, &seal)?;
         let millis = self.clock.now_millis().saturating_sub(slot.start_millis);

@@ -8,7 +8,7 @@ use crate::{
 };
 use codec::Encode;
 use mortise_api::{Applied, InherentData, InvalidTransaction, Refusal, TransactionValidityError};
-use mortise_executor::{MachineFault, Purpose, Runtime};
+use mortise_executor::{Compiling, MachineFault, Purpose, Runtime};
 use mortise_primitives::{
     Block, BlockId, Commitment, DigestItem, Extrinsic, Hash, Header, Justification,
     PENDING_CODE_KEY, Slot,
@@ -50,17 +50,17 @@ pub enum Verdict {
 
 /// A finished block that lacks only its seal.
 pub struct Built {
-    parent: Lineage,
+    pub(crate) parent: Lineage,
     block: Block,
-    state: Update,
+    pub(crate) state: Update,
     pub(crate) spent: f64,
 }
 
 impl Chain {
     /// Starts a child of `parent` in `slot`.
     ///
-    /// If an upgrade is pending, the new runtime builds the block. Should it fail to, the old one
-    /// does, and drops the upgrade.
+    /// If an upgrade is pending, the new runtime builds the block. Should it fail to, or fail its
+    /// rehearsal, the old one does, and drops the upgrade.
     pub fn build(&self, parent: &Hash, slot: Slot) -> Result<Builder, ChainError> {
         let (parent, state) = self.open_parent(parent)?;
         if let Some(code) = parent.substitute() {
@@ -84,9 +84,14 @@ impl Chain {
     ) -> Result<Option<Result<Builder, ChainError>>, ChainError> {
         let attempt = || {
             let runtime = runtimes::load(&self.executor, state, PENDING_CODE_KEY)?;
-            let start =
-                |runtime| Builder::start(&runtime, parent.clone(), state.clone(), slot, None);
-            runtime.map(|runtime| start(runtime)?.prove_upgrade()).transpose()
+            let Some(runtime) = runtime else { return Ok(None) };
+            let rehearsed = self.rehearse(&runtime, parent, state)?;
+            let builder = Builder::start(&runtime, parent.clone(), state.clone(), slot, None)?;
+            let mut builder = builder.prove_upgrade()?;
+            if let Stage::Upgraded(finished) = &mut builder.stage {
+                finished.spent = finished.spent.max(rehearsed);
+            }
+            Ok::<_, ChainError>(Some(builder))
         };
         match attempt() {
             Err(error) if !error.is_runtime_fault() && !matches!(error, ChainError::Blob(_)) => {
@@ -112,7 +117,7 @@ impl Builder {
     /// The most transactions that [`Self::offer`] should be given at once.
     pub const BATCH: usize = BATCH;
 
-    fn start(
+    pub(crate) fn start(
         runtime: &Runtime,
         parent: Lineage,
         state: Trie,
@@ -141,6 +146,16 @@ impl Builder {
         Ok(Self { parent, stage, extrinsics: block.extrinsics, bytes: Block::MAX_BYTES })
     }
 
+    /// Postpones a transaction that has a runtime compiled, until that is done in the background.
+    pub fn compile_in_background(&mut self) {
+        if let Stage::Open(execution) = &mut self.stage {
+            execution.set_compiling(match self.parent.session.validators.len() {
+                1 => Compiling::InBackground,
+                _ => Compiling::OnAllNodes,
+            });
+        }
+    }
+
     /// Whether it is worth offering more.
     pub fn has_room(&self) -> bool {
         matches!(&self.stage, Stage::Open(execution) if execution.spent() < FUEL_FOR_TRANSACTIONS)
@@ -159,10 +174,14 @@ impl Builder {
         };
         let answers = match execution.apply(batch) {
             Ok(answers) => answers,
-            Err(ChainError::Runtime { .. } | ChainError::Machine(MachineFault::Outdated(_)))
-                if batch.len() != 1 =>
-            {
+            Err(
+                ChainError::Runtime { .. }
+                | ChainError::Machine(MachineFault::Outdated(_) | MachineFault::Compiling),
+            ) if batch.len() != 1 => {
                 return Ok(None);
+            }
+            Err(ChainError::Machine(MachineFault::Compiling)) => {
+                return Ok(Some(vec![Verdict::Postponed]));
             }
             Err(error @ ChainError::Runtime { .. }) => {
                 return Ok(Some(vec![Verdict::Invalid(error.to_string())]));
@@ -194,7 +213,7 @@ impl Builder {
 }
 
 /// Holds the runtime's work to the rules that importers apply outside the runtime.
-fn check_own(parent: &Lineage, block: &Block) -> Result<(), BadBlock> {
+pub(crate) fn check_own(parent: &Lineage, block: &Block) -> Result<(), BadBlock> {
     let sealed_size = block.encoded_size() + DigestItem::seal(&[0; 64]).encoded_size();
     if sealed_size >= Block::MAX_BYTES {
         return Err(BadBlock::TooLarge(sealed_size));

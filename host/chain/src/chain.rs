@@ -3,6 +3,7 @@
 use crate::{
     ChainError, Genesis, ImportError, Imported, Lineage, Overrides,
     conduct::Conduct,
+    rehearsal::Rehearsals,
     runtimes, stored,
     tree::{Reroute, Tree},
 };
@@ -27,6 +28,9 @@ pub struct Chain {
     pub(crate) writing: Mutex<()>,
     pub(crate) overrides: Overrides,
     pub(crate) conduct: Conduct,
+    pub(crate) rehearsals: Rehearsals,
+    /// Each transaction that is being tried for the blob in it holds a clone.
+    pub(crate) trials: Arc<()>,
     genesis_hash: Hash,
     events: broadcast::Sender<ChainEvent>,
 }
@@ -87,9 +91,19 @@ impl Chain {
         };
         let tree = RwLock::new(stored::load_tree(&store, &overrides)?);
         let events = broadcast::Sender::new(EVENT_BACKLOG);
-        let (writing, conduct) = Default::default();
-        let chain =
-            Self { store, executor, tree, writing, overrides, conduct, genesis_hash, events };
+        let (writing, conduct, rehearsals, trials) = Default::default();
+        let chain = Self {
+            store,
+            executor,
+            tree,
+            writing,
+            overrides,
+            conduct,
+            rehearsals,
+            trials,
+            genesis_hash,
+            events,
+        };
         chain.check_overrides().map(|()| chain)
     }
 

@@ -38,6 +38,9 @@ pub enum ChainError {
     /// The runtime made a block that no importer would take.
     #[error("the runtime made an invalid block: {0}")]
     BuiltInvalid(BadBlock),
+    /// A new runtime failed on a copy of the state, in this way.
+    #[error("the new runtime fails its rehearsal: {0}")]
+    Rehearsal(String),
     /// The database was made for another genesis.
     #[error(
         "the database holds another chain (genesis {stored}, not {expected}); \
@@ -115,7 +118,10 @@ impl ChainError {
 
     /// Whether the chain's runtime is to blame, so that every node would see the same.
     pub fn is_runtime_fault(&self) -> bool {
-        matches!(self, Self::Runtime { .. } | Self::BadAnswer(_) | Self::BuiltInvalid(_))
+        matches!(
+            self,
+            Self::Runtime { .. } | Self::BadAnswer(_) | Self::BuiltInvalid(_) | Self::Rehearsal(_)
+        )
     }
 }
 

@@ -6,7 +6,7 @@ use mortise_api::{
     Applied, ApplyExtrinsics, Call, FinalizeBlock, InherentData, InherentExtrinsics,
     InitializeBlock, Refusal,
 };
-use mortise_executor::{Instance, Purpose, Runtime};
+use mortise_executor::{Compiling, Instance, Purpose, Runtime};
 use mortise_primitives::{Digest, DigestItem, Extrinsic, Header, PENDING_CODE_KEY, Slot};
 use mortise_trie::{Overlay, Trie, Update};
 
@@ -75,6 +75,11 @@ impl Execution {
         self.instance.hold_back(percent);
     }
 
+    /// Until [`Self::finish`].
+    pub(crate) fn set_compiling(&mut self, compiling: Compiling) {
+        self.instance.set_compiling(compiling);
+    }
+
     /// The share of the fuel budget that is gone.
     pub(crate) fn spent(&self) -> f64 {
         self.instance.spent()
@@ -83,6 +88,7 @@ impl Execution {
     /// Ends the block and waits for its signatures. The header's state root is the update's.
     pub(crate) fn finish(mut self) -> Result<Finished, ChainError> {
         self.hold_back(0);
+        self.set_compiling(Compiling::InPlace);
         let header = runtimes::call(&mut self.instance, &FinalizeBlock)?;
         let spent = self.spent();
         let overlay = self.instance.finish();

@@ -140,6 +140,9 @@ impl Chain {
         }
         if header.digest.logs.contains(&DigestItem::RuntimeEnvironmentUpdated) {
             if let Some(pending) = runtimes::load(&self.executor, state, PENDING_CODE_KEY)? {
+                if purpose != Purpose::Justified {
+                    self.check_rehearsed(&pending, parent, state)?;
+                }
                 return Ok(pending);
             }
         } else if !matches!(purpose, Purpose::Justified)
@@ -154,7 +157,10 @@ impl Chain {
 }
 
 /// Checks the answers for the extrinsics from place `first` on.
-fn all_applied(answers: Vec<Result<Applied, Refusal>>, first: usize) -> Result<(), BadBlock> {
+pub(crate) fn all_applied(
+    answers: Vec<Result<Applied, Refusal>>,
+    first: usize,
+) -> Result<(), BadBlock> {
     let mut answers = answers.into_iter().zip(first..);
     let Some((Err(refusal), index)) = answers.find(|(answer, _)| answer.is_err()) else {
         return Ok(());

@@ -4,6 +4,7 @@
 //! Its methods block, and those that run the runtime need a thread with
 //! [`mortise_executor::THREAD_STACK_BYTES`] of stack.
 
+mod anticipate;
 mod build;
 mod chain;
 mod conduct;
@@ -17,6 +18,7 @@ mod lineage;
 mod overrides;
 mod proof;
 mod recovery;
+mod rehearsal;
 mod runtimes;
 mod stored;
 mod tree;

@@ -88,6 +88,12 @@ impl Lineage {
         Ok(child)
     }
 
+    /// The first slot that a child could have.
+    pub(crate) fn next_slot(&self) -> Slot {
+        let (last, length) = (self.slot.start_millis, u64::from(self.session.slot_millis));
+        Slot { start_millis: (last - last % length).saturating_add(length) }
+    }
+
     /// Checks a child's seal, and gives its header as the runtime made it.
     pub(crate) fn unseal(&self, header: &Header) -> Result<Header, BadBlock> {
         let mut unsealed = header.clone();

@@ -1,4 +1,5 @@
-//! `mortise upgrade`: replaces a running chain's runtime through Sudo.
+//! `mortise upgrade`: replaces a running chain's runtime, through Sudo or as an upgrade that
+//! governance has authorized.
 //!
 //! The chain checks all of this again, but only after charging for a large transaction.
 
@@ -9,8 +10,9 @@ use mortise_chain::GenesisRuntime;
 use mortise_client::{At, Client};
 use mortise_crypto::{Keypair, ss58};
 use mortise_executor::Executor;
+use mortise_primitives::Hash;
 use mortise_service::ChainSpec;
-use serde_json::json;
+use serde_json::{Value, json};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -32,9 +34,13 @@ pub(crate) async fn run(Args { file, sender, remote }: Args) -> anyhow::Result<(
 
     let client = sender.connect(&remote).await?;
     let terms = sender.terms(&remote, &client)?;
+    let hash = Hash::of(&code);
+    let authorized = system_value(&client, "AuthorizedUpgrade", At::Best).await?;
+    let is_authorized = authorized["code_hash"] == hash.to_string();
     let key = match sender.secret.read()? {
         Some(uri) => sender.key(&uri)?,
         None if client.is_development() => sender.key("//Alice")?,
+        None if is_authorized => sender.key(&sender.secret.require()?)?,
         None => {
             let why = "this is no development chain, so give its sudo key";
             sender.key(&sender.secret.require().context(why)?)?
@@ -44,13 +50,17 @@ pub(crate) async fn run(Args { file, sender, remote }: Args) -> anyhow::Result<(
     let (name, from, to) = (&old.spec_name, old.spec_version, new.spec_version);
     ensure!(new.spec_name == *name, "the chain runs `{name}`, but this is `{}`", new.spec_name);
     ensure!(to > from, "the chain is at spec version {from}, and this is {to}: raise its version");
-    ensure_sudo(&client, &key).await?;
 
     let metadata = client.metadata(At::Best).await?;
-    let set_code =
-        metadata.call("System", "set_code", &[json!(format!("0x{}", hex::encode(code)))])?;
-    let outcome =
-        sender.send(&remote, &client, &key, &remote::sudo(&metadata, &set_code)?, terms).await?;
+    let code = [json!(format!("0x{}", hex::encode(code)))];
+    let call = if is_authorized {
+        metadata.call("System", "apply_authorized_upgrade", &code)?
+    } else {
+        let unauthorized = || format!("nobody has called System.authorize_upgrade for {hash}");
+        ensure_sudo(&client, &key).await.with_context(unauthorized)?;
+        remote::sudo(&metadata, &metadata.call("System", "set_code", &code)?)?
+    };
+    let outcome = sender.send(&remote, &client, &key, &call, terms).await?;
     if let Some(failure) = outcome.failure() {
         bail!("the chain refused the runtime: {failure}");
     }
@@ -63,9 +73,15 @@ pub(crate) async fn run(Args { file, sender, remote }: Args) -> anyhow::Result<(
     ensure!(
         live.spec_version == to,
         "the upgrade did not take effect: {block} runs spec version {}, not {to}. If the new \
-         runtime failed in its first block, the log of that block's author says why",
+         runtime failed its rehearsal or its first block, the log of that block's author says why",
         live.spec_version
     );
+    let mut migrated = block;
+    while !system_value(&client, "Migration", At::Hash(migrated.hash)).await?.is_null() {
+        remote.progress(format_args!("Still migrating at {migrated}"));
+        let next = client.wait_for_finality(migrated.number.saturating_add(4));
+        migrated = next.await.context("live, but not seen to finish its migrations")?;
+    }
     if remote.json {
         let block = json!({ "hash": block.hash.to_string(), "number": block.number });
         let transaction = outcome.transaction.to_string();
@@ -75,6 +91,14 @@ pub(crate) async fn run(Args { file, sender, remote }: Args) -> anyhow::Result<(
     } else {
         output::line(format_args!("Upgraded {name} {from} -> {to}, live since {block}"))
     }
+}
+
+/// Null if it is absent, or if the runtime has no such item.
+async fn system_value(client: &Client, item: &str, at: At) -> anyhow::Result<Value> {
+    if client.metadata(at).await?.storage_key("System", item, &[]).is_err() {
+        return Ok(Value::Null);
+    }
+    Ok(client.storage("System", item, &[], at).await?)
 }
 
 async fn ensure_sudo(client: &Client, key: &Keypair) -> anyhow::Result<()> {

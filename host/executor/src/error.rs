@@ -83,6 +83,9 @@ pub enum MachineFault {
     /// The chain needs something from a later release.
     #[error("this node is outdated, so upgrade it: {0}")]
     Outdated(BlobError),
+    /// The runtime asked about a blob that is still being compiled in the background.
+    #[error("a runtime is being compiled in the background")]
+    Compiling,
     /// The wasm engine could not start, or could not compile a valid runtime.
     #[error("the wasm engine failed: {0}")]
     Engine(String),

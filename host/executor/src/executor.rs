@@ -1,12 +1,13 @@
 //! Loading: a blob is checked, instrumented, compiled and asked for its version, once.
 //!
-//! The `MAX_LOADED` most recently used runtimes stay in memory.
+//! The `MAX_LOADED` most recently used runtimes stay in memory, and as many reasons for refusing one.
 
+use crate::background::Jobs;
 use crate::budget::Budget;
 use crate::disk_cache::DiskCache;
 use crate::host::{Host, bindings};
 use crate::signatures::Verified;
-use crate::{Error, Instance, MachineFault, Purpose, THREAD_STACK_BYTES, engine, stack};
+use crate::{Error, Fault, Instance, MachineFault, Purpose, THREAD_STACK_BYTES, engine, stack};
 use mortise_crypto::hashing::blake2_256;
 use mortise_trie::{Hash, Overlay, Trie};
 use parking_lot::Mutex;
@@ -29,6 +30,9 @@ struct Shared {
     loaded: Mutex<VecDeque<Arc<Loaded>>>,
     /// Picked by a blob's hash, so that threads that want one blob compile it once.
     loading: [Mutex<()>; 16],
+    /// Blobs that compiled and then gave no version, the latest first.
+    refused: Mutex<VecDeque<(Hash, Fault)>>,
+    jobs: Jobs,
     verified: Verified,
 }
 
@@ -56,6 +60,8 @@ impl Executor {
             disk: cache_dir.map(DiskCache::new),
             loaded: Mutex::default(),
             loading: Default::default(),
+            refused: Mutex::default(),
+            jobs: Jobs::default(),
             verified: Verified::default(),
         })))
     }
@@ -70,8 +76,18 @@ impl Executor {
         if let Some(runtime) = self.cached(&blob_hash) {
             return Ok(runtime);
         }
+        if let Some((_, fault)) = self.0.refused.lock().iter().find(|(hash, _)| *hash == blob_hash)
+        {
+            return Err(fault.clone().into());
+        }
         let code = self.compile(&mortise_blob::open(blob)?).map_err(MachineFault::engine)?;
-        let version = self.ask_version(code.clone())?;
+        let version = self.ask_version(code.clone()).inspect_err(|error| {
+            if let Error::Runtime(fault) = error {
+                let mut refused = self.0.refused.lock();
+                refused.truncate(MAX_LOADED - 1);
+                refused.push_front((blob_hash, fault.clone()));
+            }
+        })?;
         let loaded = Arc::new(Loaded { blob_hash, code, version });
         let mut recent = self.0.loaded.lock();
         recent.truncate(MAX_LOADED - 1);
@@ -86,6 +102,10 @@ impl Executor {
         let loaded = recent.remove(index)?;
         recent.push_front(loaded.clone());
         Some(Runtime { executor: self.clone(), loaded })
+    }
+
+    pub(crate) fn jobs(&self) -> &Jobs {
+        &self.0.jobs
     }
 
     pub(crate) fn verified(&self) -> &Verified {

@@ -2,7 +2,7 @@
 
 use crate::error::printable;
 use crate::host::{Host, bindings};
-use crate::{Error, Fault, MachineFault};
+use crate::{Compiling, Error, Fault, MachineFault};
 use mortise_trie::Overlay;
 use wasmtime::{Store, Trap};
 
@@ -49,6 +49,11 @@ impl Instance {
     /// Keeps this share of the budget from the calls that follow, until it is set again.
     pub fn hold_back(&mut self, percent: u8) {
         self.store().data_mut().meter.hold_back(percent);
+    }
+
+    /// Sets what the calls that follow do about a blob that has not been compiled.
+    pub fn set_compiling(&mut self, compiling: Compiling) {
+        self.store().data_mut().compiling = compiling;
     }
 
     /// Waits for every signature that any call required, and gives the overlay if they all hold.

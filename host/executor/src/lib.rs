@@ -4,6 +4,7 @@
 //! block or query. The instance's [`Purpose`] bounds its time and memory. The executor itself keeps
 //! a fixed number of compiled runtimes and of signatures known to hold.
 
+mod background;
 mod budget;
 mod disk_cache;
 mod engine;
@@ -15,6 +16,7 @@ mod limiter;
 mod signatures;
 mod stack;
 
+pub use background::Compiling;
 pub use budget::Purpose;
 pub use error::{Error, Fault, MachineFault};
 pub use executor::{Executor, Runtime};

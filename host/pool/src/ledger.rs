@@ -69,7 +69,7 @@ impl Ledger for Chain {
     ) -> Result<ValidTransaction, PoolError> {
         let call = ValidateTransaction { source, transaction: transaction.clone(), at };
         match self.call(&at, &call) {
-            Ok(verdict) => Ok(verdict?),
+            Ok(verdict) => Ok(verdict.inspect(|_| self.anticipate(&at, transaction))?),
             Err(error) if error.is_runtime_fault() => Err(PoolError::Runtime(error.to_string())),
             Err(error) => Err(error.into()),
         }

@@ -10,6 +10,7 @@ extern crate alloc;
 
 mod blocks;
 mod genesis;
+mod upgrades;
 mod validators;
 mod validity;
 mod version;
@@ -19,6 +20,7 @@ pub use blocks::{
     InitializeBlock, Refusal,
 };
 pub use genesis::{BuildGenesis, GenesisPreset, GenesisType, Preset};
+pub use upgrades::{CheckState, IsMigrating, IsOnProbation, MakeProbe, Probe};
 pub use validators::ReportOffence;
 pub use validity::{
     AccountNonce, InvalidTransaction, TransactionSource, TransactionValidityError,

@@ -34,6 +34,8 @@ impl Api {
     pub const GENESIS: Self = Self::new("Genesis", 0x7680b371fe449e5b, 1);
     /// `report`. A version does not list it either.
     pub const OFFENCES: Self = Self::new("Offences", 0x4f63f243c7571bf3, 1);
+    /// `is_migrating`, `is_on_probation`, `check_state`, `make_probe`. Nor does it list this one.
+    pub const UPGRADE: Self = Self::new("Upgrade", 0xb9aba5919ec8c9e8, 1);
 
     /// What a runtime must have for a node to build blocks with it, and for clients to replace it.
     pub const REQUIRED: &[Self] = &[
@@ -89,9 +91,12 @@ mod tests {
 
     #[test]
     fn each_id_is_the_hash_of_its_name() {
-        for api in
-            Api::REQUIRED.iter().chain(&[Api::TRANSACTION_PAYMENT, Api::GENESIS, Api::OFFENCES])
-        {
+        for api in Api::REQUIRED.iter().chain(&[
+            Api::TRANSACTION_PAYMENT,
+            Api::GENESIS,
+            Api::OFFENCES,
+            Api::UPGRADE,
+        ]) {
             let hash = blake2b_simd::Params::new().hash_length(8).hash(api.name.as_bytes());
             assert_eq!(api.id, hash.as_bytes(), "{}", api.name);
         }

@@ -1,5 +1,6 @@
 //! What a module says about itself. The executive turns it into metadata.
 
+use crate::Sampler;
 use alloc::vec::Vec;
 use codec::Encode;
 use scale_info::{
@@ -24,6 +25,8 @@ pub struct Description {
     pub error: Option<MetaType>,
     /// Types that clients know by another path than their own.
     pub paths: Vec<(MetaType, &'static str)>,
+    #[doc(hidden)]
+    pub samplers: Vec<Sampler>,
 }
 
 /// A storage value or map.

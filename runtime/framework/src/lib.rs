@@ -15,6 +15,7 @@ mod bounded;
 pub mod describe;
 mod events;
 mod fees;
+mod migration;
 mod module;
 mod origin;
 mod outcome;
@@ -29,6 +30,7 @@ pub use bounded::{BoundedVec, TooLong};
 pub use describe::Description;
 pub use events::{Events, Phase};
 pub use fees::{Bill, Fees, InclusionFee, Share};
+pub use migration::Migration;
 pub use module::{
     Calls, Configures, Dispatch, Genesis, GenesisError, Hooks, Item, MakesInherent, Module,
 };
@@ -38,7 +40,8 @@ pub use outcome::{
 };
 pub use row::Row;
 pub use storage::{
-    Blake2Concat, Entry, KeyHasher, Map, OrDefault, OrNone, Place, Twox64Concat, Value, WhenAbsent,
+    Blake2Concat, Entry, KeyHasher, Map, OrDefault, OrNone, Place, Sampler, Twox64Concat, Value,
+    WhenAbsent,
 };
 pub use unsigned::{UnsignedCalls, ValidatesUnsigned};
 pub use weight::Weight;
@@ -54,8 +57,8 @@ pub use scale_info;
 pub mod prelude {
     pub use crate::{
         BoundedVec, Description, Dispatch, DispatchError, Errors, Events, Genesis, GenesisError,
-        Hooks, Map, Module, MultiAddress, OrDefault, Origin, Outcome, Preset, Root, Signed, Value,
-        Weight, calls, ensure,
+        Hooks, Map, Migration, Module, MultiAddress, OrDefault, Origin, Outcome, Preset, Root,
+        Signed, Value, Weight, calls, ensure,
     };
     pub use alloc::{boxed::Box, vec::Vec};
     pub use codec::{Compact, Decode, Encode};

@@ -1,10 +1,10 @@
 //! The traits of a module. The macros write [`Module`] and [`Calls`]; the rest are yours.
 
-use crate::{Apis, Description, DispatchError, Fees, Origin, Weight};
-use alloc::string::String;
+use crate::{Apis, Description, DispatchError, Fees, Migration, Origin, Weight};
+use alloc::{string::String, vec::Vec};
 use codec::{Decode, Encode};
 use mortise_api::{InherentData, InvalidTransaction, Preset, ValidTransaction};
-use mortise_primitives::BlockNumber;
+use mortise_primitives::{AccountId, BlockNumber};
 use scale_info::TypeInfo;
 
 /// A module's name, settings and fields. `#[derive(Module)]` writes it.
@@ -97,9 +97,19 @@ pub trait Dispatch: Encode + Decode + TypeInfo + Sync + 'static {
 /// A hook cannot be refused, so its work must be bounded: a hook that panics stops the block.
 #[diagnostic::on_unimplemented(message = "`{Self}` has `#[module(hooks)]` but no `impl Hooks`")]
 pub trait Hooks {
-    /// Runs once, in the first block of a new runtime, before any `on_initialize`. `from_spec` is
-    /// the spec version that wrote the storage.
+    /// Runs once, in the first block of a new runtime, before any migration or `on_initialize`.
+    /// `from_spec` is the spec version that wrote the storage.
     fn on_upgrade(&self, _from_spec: u32) {}
+
+    /// The changes of the module's storage, by versions that rise one by one from 1. An upgrade
+    /// runs those that the chain has not had. Any but the last may go once every chain has had it.
+    fn migrations(&self) -> Vec<Migration<'_>> {
+        Vec::new()
+    }
+
+    /// Gives `who` what it needs from this module to send a transaction, such as funds. It runs only
+    /// in the rehearsal of an upgrade, whose state is thrown away.
+    fn endow(&self, _who: &AccountId) {}
 
     /// Runs before a block's extrinsics. Answers its own weight plus that of `on_finalize`.
     fn on_initialize(&self, _number: BlockNumber) -> Weight {

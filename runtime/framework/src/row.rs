@@ -37,6 +37,9 @@ impl<M: Module + Calls + Hooks + Genesis> AnyModule for M {
         self.describe_fields(&mut description);
         M::describe_calls(&mut description);
         self.describe(&mut description);
+        if let Some(last) = self.migrations().last() {
+            description.constant("StorageVersion", "The version of its storage.", &last.version);
+        }
         description
     }
 

@@ -58,6 +58,13 @@ impl Update {
         child
     }
 
+    /// As [`Self::into_trie`], for an update that is still to be stored.
+    pub fn to_trie(&self) -> Trie {
+        let mut held = self.parent.held.as_deref().cloned().unwrap_or_default();
+        held.extend(self.records.created.iter().cloned());
+        Trie { held: Some(Arc::new(held)), ..self.child.clone() }
+    }
+
     /// Whether this was computed over `state`, as the same database holds it.
     pub fn extends(&self, state: &Trie) -> bool {
         Arc::<dyn Source>::ptr_eq(&self.parent.source, &state.source)

@@ -10,7 +10,7 @@ use crate::budget::{Budget, Meter};
 use crate::error::printable;
 use crate::limiter::Limiter;
 use crate::signatures::Deferred;
-use crate::{BlobError, Error, Executor, Fault, MachineFault};
+use crate::{BlobError, Compiling, Error, Executor, Fault, MachineFault};
 use bindings::mortise::host::{code, log, types};
 use mortise_blob::REVISION;
 use mortise_trie::{Hash, Overlay};
@@ -41,6 +41,7 @@ pub(crate) struct Host {
     pub(crate) overlay: Overlay,
     pub(crate) meter: Meter,
     pub(crate) limiter: Limiter,
+    pub(crate) compiling: Compiling,
     executor: Executor,
     /// Transactions that the runtime has opened in this call and not closed.
     open_transactions: usize,
@@ -57,6 +58,7 @@ impl Host {
             overlay,
             meter: Meter::new(budget),
             limiter: Limiter { memory_bytes: budget.memory_bytes },
+            compiling: Compiling::InPlace,
             executor,
             open_transactions: 0,
             deferred: None,
@@ -120,6 +122,9 @@ impl code::Host for Host {
         self.settle_signatures()?;
         if revision > REVISION {
             return Err(MachineFault::Outdated(BlobError::NewerRevision(revision)).into());
+        }
+        if !self.executor.is_prepared(&blob, self.compiling) {
+            return Err(MachineFault::Compiling.into());
         }
         let refusal = match self.executor.load(&blob) {
             // Every blob that loads is of the first revision, as there is no other yet.

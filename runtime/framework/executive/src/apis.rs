@@ -3,7 +3,7 @@
 use crate::{
     Runtime, Version, block, genesis,
     metadata::{self, OpaqueMetadata},
-    payment,
+    payment, rehearsal,
     transaction::{self, Purpose},
 };
 use alloc::vec::Vec;
@@ -26,7 +26,7 @@ pub(crate) fn describe<R: Runtime>(version: Version) -> Vec<ApiDescription> {
 }
 
 pub(crate) fn runtime_version(version: Version, apis: &[ApiDescription]) -> RuntimeVersion {
-    let is_listed = |api: &Api| ![Api::GENESIS, Api::OFFENCES].contains(api);
+    let is_listed = |api: &Api| ![Api::GENESIS, Api::OFFENCES, Api::UPGRADE].contains(api);
     let listed = apis.iter().map(|described| described.api).filter(is_listed);
     RuntimeVersion {
         spec_name: version.name.into(),
@@ -44,6 +44,7 @@ fn serve<R: Runtime>(version: Version, apis: &mut Apis) {
     serve_blocks::<R>(version, apis);
     serve_clients::<R>(version, apis);
     serve_genesis::<R>(version, apis);
+    rehearsal::serve::<R>(version, apis);
     if let Some(fees) = transaction::fees_of(R::rows()) {
         payment::serve::<R>(fees, apis);
     }

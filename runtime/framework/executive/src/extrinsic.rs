@@ -16,7 +16,7 @@ pub const MAX_CALL_DEPTH: u32 = 16;
 pub const MAX_CALL_MEMORY_BYTES: usize = 16 << 20;
 
 pub(crate) const VERSION: u8 = 4;
-const SIGNED: u8 = VERSION | 0x80;
+pub(crate) const SIGNED: u8 = VERSION | 0x80;
 
 /// A transaction's signature, in any of the three schemes.
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode, TypeInfo)]

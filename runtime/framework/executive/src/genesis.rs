@@ -43,5 +43,6 @@ pub(crate) fn build(rows: &[Row], version: Version, mut settings: &[u8]) -> Resu
     if !settings.is_empty() {
         return Err("the settings have trailing bytes".into());
     }
+    lifecycle::skip_migrations(rows);
     Ok(lifecycle::end_genesis())
 }

@@ -16,6 +16,7 @@ mod genesis;
 mod metadata;
 mod open_keys;
 mod payment;
+mod rehearsal;
 mod transaction;
 
 pub use era::Era;

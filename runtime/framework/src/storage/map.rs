@@ -1,10 +1,10 @@
 //! A storage item with a value for each key. Iteration holds one key at a time.
 
-use super::{Entry, OrNone, Place, WhenAbsent};
+use super::{Entry, OrNone, Place, Sampler, WhenAbsent};
 use crate::{Description, Item, describe::StorageItem};
 use alloc::{borrow::Cow, vec::Vec};
 use codec::{Decode, Encode};
-use core::{iter, marker::PhantomData};
+use core::marker::PhantomData;
 use mortise_host_functions::{
     hashing,
     storage::{self, Cleared},
@@ -111,13 +111,26 @@ impl<K: Encode, V: Encode + Decode, A: WhenAbsent<V>, H: KeyHasher> Map<K, V, A,
 impl<K: Decode, V: Decode, A, H: KeyHasher> Map<K, V, A, H> {
     /// Every key, in the order of their hashes. Each is a storage read, so a call must bound them.
     pub fn keys(&self) -> impl Iterator<Item = K> {
-        storage_keys(&self.place).map(|key| self.key_of(&key))
+        self.place.keys().map(|key| self.key_of(&key))
     }
 
     /// Every key and value, in the order of the hashes. A call must bound how many it takes.
     pub fn iter(&self) -> impl Iterator<Item = (K, V)> {
-        storage_keys(&self.place)
-            .filter_map(|key| Some((self.key_of(&key), self.place.read(&key)?)))
+        self.place.keys().filter_map(|key| Some((self.key_of(&key), self.place.read(&key)?)))
+    }
+
+    /// Converts the entry after the storage key `last`, or the first, and answers its storage key.
+    pub(crate) fn convert_after<Old: Decode, New: Encode>(
+        &self,
+        last: Option<Vec<u8>>,
+        convert: impl FnOnce(K, Old) -> Option<New>,
+    ) -> Option<Vec<u8>> {
+        let key = self.place.key_after(last.as_deref().unwrap_or(self.place.prefix()))?;
+        match convert(self.key_of(&key), self.place.read(&key)?) {
+            Some(new) => storage::set(&key, &new.encode()),
+            None => storage::clear(&key),
+        }
+        Some(key)
     }
 
     fn key_of(&self, storage_key: &[u8]) -> K {
@@ -126,22 +139,15 @@ impl<K: Decode, V: Decode, A, H: KeyHasher> Map<K, V, A, H> {
     }
 }
 
-fn storage_keys(place: &Place) -> impl Iterator<Item = Vec<u8>> {
-    let mut last = place.prefix().to_vec();
-    iter::from_fn(move || {
-        last = storage::next_key(&last).filter(|key| key.starts_with(place.prefix()))?;
-        Some(last.clone())
-    })
-}
-
 impl<K, V, A, H> Item for Map<K, V, A, H>
 where
     K: TypeInfo + 'static,
-    V: TypeInfo + 'static,
+    V: Decode + TypeInfo + 'static,
     A: WhenAbsent<V>,
     H: KeyHasher,
 {
     fn describe(&self, docs: &'static str, description: &mut Description) {
+        description.samplers.push(Sampler::of::<V>(self.place));
         description.storage.push(StorageItem {
             name: self.place.item,
             docs,

@@ -6,14 +6,17 @@
 
 mod entry;
 mod map;
+mod sampler;
 mod value;
 
 pub use entry::Entry;
 pub use map::{Blake2Concat, KeyHasher, Map, Twox64Concat};
+pub use sampler::Sampler;
 pub use value::Value;
 
-use alloc::{format, vec::Vec};
+use alloc::{format, string::String, vec::Vec};
 use codec::{Decode, DecodeAll, Encode};
+use core::iter;
 use mortise_host_functions::{log, storage};
 use xxhash_rust::const_xxh64::xxh64;
 
@@ -53,10 +56,25 @@ impl Place {
     }
 
     fn undecodable(&self) -> ! {
+        log::abort(&self.mismatch())
+    }
+
+    fn mismatch(&self) -> String {
         let Self { module, item, .. } = self;
-        log::abort(&format!(
-            "{module}.{item} does not decode: its type changed without a migration"
-        ))
+        format!("{module}.{item} does not decode: its type changed without a migration")
+    }
+
+    /// The storage key of a map's entry after `key`.
+    fn key_after(&self, key: &[u8]) -> Option<Vec<u8>> {
+        storage::next_key(key).filter(|key| key.starts_with(&self.prefix))
+    }
+
+    fn keys(&self) -> impl Iterator<Item = Vec<u8>> {
+        let mut last = self.prefix.to_vec();
+        iter::from_fn(move || {
+            last = self.key_after(&last)?;
+            Some(last.clone())
+        })
     }
 }
 

@@ -1,6 +1,6 @@
 //! A storage item with one value.
 
-use super::{Entry, OrNone, Place, WhenAbsent};
+use super::{Entry, OrNone, Place, Sampler, WhenAbsent};
 use crate::{Description, Item, describe::StorageItem};
 use alloc::{borrow::Cow, vec::Vec};
 use codec::{Decode, Encode};
@@ -67,8 +67,9 @@ impl<T: Encode, A> Value<Vec<T>, A> {
     }
 }
 
-impl<V: TypeInfo + 'static, A: WhenAbsent<V>> Item for Value<V, A> {
+impl<V: Decode + TypeInfo + 'static, A: WhenAbsent<V>> Item for Value<V, A> {
     fn describe(&self, docs: &'static str, description: &mut Description) {
+        description.samplers.push(Sampler::of::<V>(self.place));
         description.storage.push(StorageItem {
             name: self.place.item,
             docs,

@@ -220,6 +220,13 @@ impl Balances {
 }
 
 impl Hooks for Balances {
+    /// A chain on which a hundredth of all funds cannot pay for a remark is of no use to anybody.
+    fn endow(&self, who: &AccountId) {
+        let issued = self.total_issuance();
+        // If this fails, so does the transaction, which is what a rehearsal is there to find.
+        _ = self.mint(who, (issued / 100).min(Balance::MAX - issued));
+    }
+
     fn describe(&self, description: &mut Description) {
         // polkadot.js warns if no type has this path, and a hold has its shape.
         description.known_as::<Hold>("pallet_balances::types::ReserveData");

@@ -10,11 +10,13 @@ mod account;
 #[doc(hidden)]
 pub mod lifecycle;
 mod limits;
+mod migrations;
 mod store;
 mod upgrade;
 
 pub use account::{AccountData, AccountInfo, account, update_account};
 pub use limits::{BLOCK_HASH_COUNT, DispatchClass};
+pub use migrations::is_migrating;
 pub use store::{DispatchInfo, Event, Pays};
 
 use mortise_framework::{
@@ -48,6 +50,10 @@ pub enum Error {
     FailedToExtractRuntimeVersion,
     /// The new runtime lacks an API that nodes need.
     MissingApi,
+    /// No upgrade is authorized.
+    NothingAuthorized,
+    /// The code is not the one that was authorized.
+    Unauthorized,
 }
 
 #[calls]
@@ -73,11 +79,37 @@ impl System {
         Ok(())
     }
 
+    /// Lets anybody apply the runtime whose blob has this Blake2-256 hash, once. It replaces any
+    /// earlier authorization.
+    #[call(index = 9, weight = Weight::micros(4).writes(2))]
+    pub fn authorize_upgrade(&self, _: Root, code_hash: Hash) -> Outcome<Error> {
+        upgrade::authorize(code_hash, host::REVISION);
+        Ok(())
+    }
+
+    /// As `set_code`, from anybody, for the code that was authorized.
+    #[call(index = 11, weight = self.max_block_weight.percent(60))]
+    pub fn apply_authorized_upgrade(&self, _: Origin, code: Vec<u8>) -> Outcome<Error> {
+        Ok(upgrade::schedule_authorized(&code)?)
+    }
+
     /// As `set_code`, for a runtime that needs a later revision of the host interface than this one
     /// does. Upgrade the nodes first: one that lacks the revision cannot follow the chain any further.
     #[call(index = 32, weight = self.max_block_weight.percent(60))]
     pub fn set_code_for_host(&self, _: Root, code: Vec<u8>, revision: u32) -> Outcome<Error> {
         Ok(upgrade::schedule(&code, revision)?)
+    }
+
+    /// As `authorize_upgrade`, for a runtime that needs what `set_code_for_host` is for.
+    #[call(index = 33, weight = Weight::micros(4).writes(2))]
+    pub fn authorize_upgrade_for_host(
+        &self,
+        _: Root,
+        code_hash: Hash,
+        revision: u32,
+    ) -> Outcome<Error> {
+        upgrade::authorize(code_hash, revision);
+        Ok(())
     }
 }
 

@@ -4,6 +4,7 @@
 use crate::{
     BLOCK_HASH_COUNT, Event, System,
     limits::{self, PerDispatchClass},
+    migrations,
     store::STORE,
     upgrade::{self, LastUpgrade},
 };
@@ -14,6 +15,14 @@ use mortise_framework::{
     prelude::*,
     primitives::{Digest, DigestItem, Extrinsic, Header, Nonce},
 };
+
+pub use crate::{
+    migrations::{check_migrations, skip_migrations},
+    upgrade::is_on_probation,
+};
+
+/// The share of a block's weight that migrations may take. The rest is for hooks and inherents.
+const MIGRATION_PERCENT: u64 = 50;
 
 /// What a block holds so far.
 #[derive(Clone, Encode, Decode, TypeInfo)]
@@ -108,12 +117,14 @@ pub fn begin_block(system: &System, rows: &[Row], spec_version: u32, header: &He
     if let Some(from_spec) = upgraded_from {
         rows.iter().for_each(|row| row.module.on_upgrade(from_spec));
     }
-    let usage = Usage {
-        mandatory: rows.iter().map(|row| row.module.on_initialize(number)).sum(),
-        only_inherents: upgraded_from.is_some(),
-        ..Usage::empty(system)
-    };
-    usage.store();
+    let only_inherents = upgraded_from.is_some() || migrations::is_migrating();
+    let mut mandatory = Weight::ZERO;
+    if only_inherents {
+        STORE.upgraded_at.set(&number);
+        mandatory = migrations::advance(rows, system.max_block_weight.percent(MIGRATION_PERCENT));
+    }
+    mandatory = mandatory.plus(rows.iter().map(|row| row.module.on_initialize(number)).sum());
+    Usage { mandatory, only_inherents, ..Usage::empty(system) }.store();
 }
 
 /// Records extrinsics that are in the block, for its root.

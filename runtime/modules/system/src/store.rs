@@ -2,8 +2,13 @@
 //! them without knowing the runtime.
 
 use crate::{
-    AccountInfo, DispatchClass, lifecycle::Usage, limits::PerDispatchClass, upgrade::LastUpgrade,
+    AccountInfo, DispatchClass,
+    lifecycle::Usage,
+    limits::PerDispatchClass,
+    migrations::Underway,
+    upgrade::{Authorization, LastUpgrade},
 };
+use alloc::string::String;
 use mortise_framework::{
     Twox64Concat,
     prelude::*,
@@ -29,6 +34,16 @@ pub(crate) struct Store {
     pub(crate) digest: Value<Digest, OrDefault>,
     /// The runtime that wrote this state.
     pub(crate) last_runtime_upgrade: Value<LastUpgrade>,
+    /// The upgrade that anybody may apply.
+    pub(crate) authorized_upgrade: Value<Authorization>,
+    /// The hash of the runtime that was accepted in this block.
+    pub(crate) pending_upgrade: Value<Hash>,
+    /// The last block that an upgrade or its migrations kept free of transactions.
+    pub(crate) upgraded_at: Value<BlockNumber>,
+    /// The migration under way. Blocks take no transactions while there is one.
+    pub(crate) migration: Value<Underway>,
+    /// The first check that failed among the migrations of the last upgrade.
+    pub(crate) failed_check: Value<String>,
     /// What the block being built holds so far. A finished block has none.
     pub(crate) usage: Value<Usage>,
     /// The extrinsics of the block being built, in batches. A finished block has none.
@@ -58,9 +73,18 @@ pub enum Event {
     /// An account made a remark with this hash.
     #[codec(index = 5)]
     Remarked { sender: AccountId, hash: Hash },
-    /// The new runtime could not build a block, so the chain goes on under the old one.
+    /// Anybody may now apply the runtime with this hash. Its version is always checked.
+    #[codec(index = 6)]
+    UpgradeAuthorized { code_hash: Hash, check_version: bool },
+    /// The new runtime failed its rehearsal or its first block, so the chain goes on under the old.
     #[codec(index = 32)]
     CodeDiscarded,
+    /// The storage of the module with this index reached this version.
+    #[codec(index = 33)]
+    MigrationCompleted { module: u8, version: u16 },
+    /// A check before or after this migration failed. `FailedCheck` says why.
+    #[codec(index = 34)]
+    MigrationCheckFailed { module: u8, version: u16 },
 }
 
 /// What an extrinsic took.

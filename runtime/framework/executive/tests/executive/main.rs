@@ -4,6 +4,7 @@
 
 mod blocks;
 mod inherents;
+mod migrations;
 mod transactions;
 mod upgrades;
 

@@ -75,3 +75,49 @@ fn a_transaction_signed_for_the_old_version_is_void() {
     let answer = transactions::validate(&mut chain, &transaction);
     assert_eq!(answer, Err(InvalidTransaction::BadProof.into()));
 }
+
+#[test]
+fn a_substitute_takes_over_whatever_its_version_even_from_a_pending_upgrade() {
+    let mut chain = after_set_code();
+    chain.run(|| storage::set(PENDING_CODE_KEY, b"substitute"));
+    chain.start_block();
+    assert!(chain.finish_block().digest.logs.contains(&DigestItem::RuntimeEnvironmentUpdated));
+    assert_eq!(codes(&mut chain), [Some(b"substitute".into()), None]);
+}
+
+#[test]
+fn anybody_applies_the_code_that_root_authorized_and_only_once() {
+    use mortise_system::{Error, Event};
+    let mut chain = in_first_block();
+    let version = RuntimeVersion { spec_version: 2, ..chain.call(&CoreVersion) };
+    chain.declare_code(b"new", &version);
+    chain.declare_code(b"other", &version);
+    let apply = |chain: &mut TestRuntime, code: &[u8]| {
+        chain.run(|| SYSTEM.apply_authorized_upgrade(Origin::Signed(ALICE), code.into()))
+    };
+    assert_eq!(apply(&mut chain, b"new"), Err(Error::NothingAuthorized.into()));
+
+    let code_hash = Hash::of(b"new");
+    let authorize = || RuntimeCall::System(SystemCall::AuthorizeUpgrade { code_hash });
+    let by_alice = chain.run(|| authorize().dispatch(Origin::Signed(ALICE)));
+    assert_eq!(by_alice, Err(DispatchError::BadOrigin));
+    chain.run(|| authorize().dispatch(Origin::Root)).unwrap();
+    assert!(chain.emitted(Event::UpgradeAuthorized { code_hash, check_version: true }));
+
+    assert_eq!(apply(&mut chain, b"other"), Err(Error::Unauthorized.into()));
+    assert_eq!(apply(&mut chain, b"new"), Ok(()));
+    assert_eq!(codes(&mut chain), [None, Some(b"new".into())]);
+    assert_eq!(apply(&mut chain, b"new"), Err(Error::NothingAuthorized.into()));
+}
+
+#[test]
+fn authorized_code_is_checked_as_any_other() {
+    let mut chain = in_first_block();
+    let version = chain.call(&CoreVersion);
+    chain.declare_code(b"same", &version);
+    let outcome = chain.run(|| {
+        SYSTEM.authorize_upgrade(Root, Hash::of(b"same"))?;
+        SYSTEM.apply_authorized_upgrade(Origin::Signed(ALICE), b"same".into())
+    });
+    assert_eq!(outcome, Err(mortise_system::Error::SpecVersionNeedsToIncrease.into()));
+}
