@@ -11,6 +11,8 @@ use std::process::{Command, Stdio};
 
 /// Set for the inner cargo, whose build scripts must not start a third.
 pub(crate) const NESTED: &str = "MORTISE_WASM_BUILDER_NESTED";
+/// `export!` raises the runtime's spec version to this.
+const LEAST_SPEC: &str = "MORTISE_LEAST_SPEC_VERSION";
 
 const COMMAND: &str = "cargo rustc";
 const PROFILE: &str = "mortise";
@@ -63,8 +65,16 @@ impl Diagnostic {
     }
 }
 
-pub(crate) fn compile(package: &Package, target_dir: &Path) -> Result<Compiled, BuildError> {
+pub(crate) fn compile(
+    package: &Package,
+    target_dir: &Path,
+    least_spec: Option<u32>,
+) -> Result<Compiled, BuildError> {
     let mut command = command(package, target_dir)?;
+    match least_spec {
+        Some(version) => command.env(LEAST_SPEC, version.to_string()),
+        None => command.env_remove(LEAST_SPEC),
+    };
     // Cargo's own lock ends when it exits, before we have read what it made.
     fs::create_dir_all(target_dir).map_err(BuildError::io(target_dir))?;
     let lock_path = target_dir.join("builder.lock");

@@ -52,11 +52,24 @@ pub fn build_crate(folder: impl AsRef<Path>) {
 /// Builds the crate in `folder`, under its workspace's target folder, with cargo's progress shown.
 pub fn compile(folder: impl AsRef<Path>) -> Result<Built, BuildError> {
     let package = Package::find(folder.as_ref())?;
-    compile_in(&package, &package.target_dir)
+    compile_in(&package, &package.target_dir, None)
 }
 
-fn compile_in(package: &Package, target_dir: &Path) -> Result<Built, BuildError> {
-    let compiled = cargo::compile(package, &target_dir.join(FOLDER))?;
+/// As [`compile`], but with a spec version of at least `spec`, so that a development chain takes
+/// the blob as an upgrade.
+#[doc(hidden)]
+pub fn compile_with_least_spec(folder: &Path, spec: u32) -> Result<Built, BuildError> {
+    let package = Package::find(folder)?;
+    // No runtime needs raising to 1, and cargo would build again for the variable alone.
+    compile_in(&package, &package.target_dir, (spec > 1).then_some(spec))
+}
+
+fn compile_in(
+    package: &Package,
+    target_dir: &Path,
+    least_spec: Option<u32>,
+) -> Result<Built, BuildError> {
+    let compiled = cargo::compile(package, &target_dir.join(FOLDER), least_spec)?;
     let blob = mortise_blob::pack(component::encode(&compiled.module)?);
     mortise_blob::open(&blob)?;
     Ok(Built { package: package.name.clone(), blob, inputs: compiled.inputs })
@@ -70,7 +83,7 @@ fn build_script(folder: &Path, name: fn(&Built) -> &str) {
     let run = || {
         let out_dir = PathBuf::from(env::var_os("OUT_DIR").ok_or(BuildError::NotBuildScript)?);
         let target_dir = outer_target_dir(&out_dir, &env::var("TARGET").unwrap_or_default());
-        let built = compile_in(&Package::find(folder)?, target_dir)?;
+        let built = compile_in(&Package::find(folder)?, target_dir, None)?;
         for input in &built.inputs {
             println!("cargo::rerun-if-changed={}", input.display());
         }

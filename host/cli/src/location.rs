@@ -15,7 +15,7 @@ pub(crate) struct ChainChoice {
     pub(crate) dev: bool,
     /// Start a `dev` or `local` chain from this runtime blob instead of the built-in one.
     #[arg(long, value_name = "FILE")]
-    runtime: Option<PathBuf>,
+    pub(crate) runtime: Option<PathBuf>,
     /// The blocks in each session of a `dev` or `local` chain.
     #[arg(long, value_name = "N")]
     session_blocks: Option<u32>,
@@ -23,6 +23,11 @@ pub(crate) struct ChainChoice {
 
 impl ChainChoice {
     pub(crate) fn spec(&self) -> anyhow::Result<ChainSpec> {
+        self.spec_or(None)
+    }
+
+    /// As [`Self::spec`], with `built` in place of the built-in runtime.
+    pub(crate) fn spec_or(&self, built: Option<Vec<u8>>) -> anyhow::Result<ChainSpec> {
         let Some(chain) = self.chain.as_deref().or(self.dev.then_some("dev")) else {
             bail!("say which chain: --dev, --chain local, or --chain with a chain spec's path");
         };
@@ -34,7 +39,7 @@ impl ChainChoice {
         let code = self.runtime.as_deref().map(ChainSpec::read_code).transpose()?;
         let mut participants = preset.participants();
         participants.session_blocks = self.session_blocks;
-        Ok(preset.spec_with(code, participants))
+        Ok(preset.spec_with(code.or(built), participants))
     }
 }
 

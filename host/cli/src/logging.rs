@@ -9,7 +9,7 @@ const DEFAULT_FILTER: &str = "warn,mortise=info,runtime=info";
 /// This target traces whole requests, and `author_insertKey` has a secret in its own.
 const NO_REQUEST_BODIES: &str = "jsonrpsee-http=warn";
 
-#[derive(clap::Args)]
+#[derive(Default, clap::Args)]
 pub(crate) struct Logging {
     /// More or less logging: a level such as `debug`, or `target=level`, separated by commas.
     #[arg(long, short = 'l', value_name = "FILTER")]

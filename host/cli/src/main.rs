@@ -2,11 +2,16 @@
 
 mod amounts;
 mod bench;
+mod blob;
 mod blocks;
+mod build;
 mod build_spec;
+mod dry_run;
+mod inspect;
 mod key;
 mod location;
 mod logging;
+mod new;
 mod output;
 mod password;
 mod purge;
@@ -18,6 +23,7 @@ mod testnet;
 mod tx;
 mod upgrade;
 mod validator;
+mod watch;
 
 use clap::{Parser, Subcommand};
 use mortise_service::THREAD_STACK_BYTES;
@@ -39,6 +45,12 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Write the crate of a new runtime.
+    New(new::Args),
+    /// Build a runtime's crate into a blob.
+    Build(build::Args),
+    /// Print a blob's version, hash, size, imports and modules.
+    Inspect(inspect::Args),
     /// Generate, inspect and store keys.
     Key(key::Args),
     /// Print a chain spec, to edit or to hand to other nodes.
@@ -89,6 +101,9 @@ fn on_large_stacks(cli: Cli) -> anyhow::Result<()> {
 async fn dispatch(cli: Cli) -> anyhow::Result<()> {
     let Some(command) = cli.command else { return run::run(cli.run).await };
     match command {
+        Command::New(args) => new::run(args),
+        Command::Build(args) => build::run(args).await,
+        Command::Inspect(args) => inspect::run(args),
         Command::Key(args) => key::run(args),
         Command::BuildSpec(args) => build_spec::run(args),
         Command::PurgeChain(args) => purge::run(args),

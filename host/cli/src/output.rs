@@ -18,6 +18,20 @@ pub(crate) fn line(text: impl Display) -> anyhow::Result<()> {
     }
 }
 
+/// As [`line`], for text with names that a blob chose.
+pub(crate) fn untrusted(text: impl AsRef<str>) -> anyhow::Result<()> {
+    line(printable(text.as_ref()))
+}
+
+/// `text` with nothing that could forge a line or command a terminal.
+pub(crate) fn printable(text: &str) -> String {
+    let shown = |each: char| match each.is_control() {
+        true => each.escape_default().to_string(),
+        false => each.to_string(),
+    };
+    text.chars().map(shown).collect()
+}
+
 pub(crate) fn json(value: &impl Serialize) -> anyhow::Result<()> {
     line(serde_json::to_string(value)?)
 }

@@ -19,18 +19,30 @@ use std::path::PathBuf;
 pub(crate) struct Args {
     /// The new runtime's blob.
     file: PathBuf,
+    /// Send nothing: try the runtime on a copy of the chain's state, and list what changes.
+    #[arg(long)]
+    dry_run: bool,
+    /// How many blocks the dry run builds after the migrations.
+    #[arg(long, value_name = "N", default_value_t = 64, requires = "dry_run")]
+    blocks: u32,
     #[command(flatten)]
     sender: Sender,
     #[command(flatten)]
     remote: Remote,
 }
 
-pub(crate) async fn run(Args { file, sender, remote }: Args) -> anyhow::Result<()> {
+pub(crate) async fn run(
+    Args { file, dry_run, blocks, sender, remote }: Args,
+) -> anyhow::Result<()> {
     let code = ChainSpec::read_code(&file)?;
     remote.progress(format_args!("Checking {} ({} bytes)", file.display(), code.len()));
-    let new = GenesisRuntime::load(&Executor::new(None)?, &code)
+    let executor = Executor::new(None)?;
+    let new = GenesisRuntime::load(&executor, &code)
         .with_context(|| format!("{} is not a usable runtime", file.display()))?
         .version;
+    if dry_run {
+        return crate::dry_run::run(&executor, &code, blocks, &remote).await;
+    }
 
     let client = sender.connect(&remote).await?;
     let terms = sender.terms(&remote, &client)?;

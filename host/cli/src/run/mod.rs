@@ -8,12 +8,14 @@ use crate::{
     location::{Location, PruningChoice},
     logging::Logging,
     password::PasswordFile,
+    watch,
 };
 use mortise_service::{Config, DevAccount, Node, SyncMode};
 use network::NetworkArgs;
 use pool::PoolArgs;
 use rpc::{PrometheusArgs, RpcArgs};
 use std::net::{Ipv4Addr, TcpListener};
+use std::path::PathBuf;
 use tokio::signal::unix::{SignalKind, signal};
 
 #[derive(clap::Args)]
@@ -24,6 +26,11 @@ pub(crate) struct Args {
     /// Keep the chain in a temporary folder, deleted when the node stops.
     #[arg(long, conflicts_with = "base_path")]
     tmp: bool,
+    /// Upgrade the dev chain whenever a source file of the runtime's crate, in this folder or the
+    /// present one, is saved. Without --runtime, the chain also starts from that crate.
+    #[arg(long, value_name = "FOLDER", num_args = 0..=1, default_missing_value = ".")]
+    #[arg(requires = "dev", conflicts_with = "chain")]
+    watch: Option<PathBuf>,
     /// The node's name, for people.
     #[arg(long)]
     name: Option<String>,
@@ -89,7 +96,11 @@ pub(crate) async fn run(mut args: Args) -> anyhow::Result<()> {
     args.logging.start()?;
     let mut stop = std::pin::pin!(stop_signal(args.stop_with_stdin)?);
     let password = args.password.read()?;
-    let spec = args.location.choice.spec()?;
+    let built = tokio::select! {
+        built = watched_genesis(&args) => built?,
+        () = &mut stop => return Ok(()),
+    };
+    let spec = args.location.choice.spec_or(built)?;
     let dev = args.location.choice.dev;
     let temporary = args.tmp || (dev && args.location.base_path.is_none());
     let temporary = temporary.then(|| tempfile::TempDir::with_prefix("mortise-")).transpose()?;
@@ -126,9 +137,26 @@ pub(crate) async fn run(mut args: Args) -> anyhow::Result<()> {
         () = &mut stop => return Ok(()),
     };
     tracing::info!("JSON-RPC at ws://{0} and http://{0}", node.rpc_address());
+    if let Some(folder) = args.watch {
+        watch::beside_node(folder, node.rpc_address().port())?;
+    }
     node.run_until(stop).await?;
     tracing::info!("Stopped");
     Ok(())
+}
+
+/// The runtime to start from, if it is that of the watched crate.
+async fn watched_genesis(args: &Args) -> anyhow::Result<Option<Vec<u8>>> {
+    let Some(folder) = &args.watch else { return Ok(None) };
+    watch::check_folder(folder)?;
+    if args.location.choice.runtime.is_some() {
+        return Ok(None);
+    }
+    anyhow::ensure!(
+        args.location.base_path.is_none(),
+        "a chain that is kept needs the same genesis at every start: give --runtime as well"
+    );
+    Ok(Some(watch::build(folder, 0).await?.blob))
 }
 
 /// Listens from now on, so that a signal during start-up still ends in a clean stop.

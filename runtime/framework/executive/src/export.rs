@@ -10,7 +10,12 @@ macro_rules! export {
         /// Runs the runtime API `method` on SCALE-encoded arguments, as a host does through the
         /// blob. `None` means that there is no such method.
         pub fn call(method: &str, input: &[u8]) -> Option<$crate::framework::prelude::Vec<u8>> {
-            $crate::answer::<$runtime>($version, method, input)
+            // Set by `--watch`, whose every build must be an upgrade of the one before.
+            let least =
+                const { $crate::least_spec(::core::option_env!("MORTISE_LEAST_SPEC_VERSION")) };
+            let version: $crate::Version = $version;
+            let version = $crate::Version { spec: version.spec.max(least), ..version };
+            $crate::answer::<$runtime>(version, method, input)
         }
 
         $crate::framework::host::export_runtime!(self::call);
@@ -26,6 +31,15 @@ macro_rules! export {
             }
         };
     };
+}
+
+/// The number in a build's variable, or 0 without one.
+pub const fn least_spec(variable: Option<&str>) -> u32 {
+    let Some(digits) = variable else { return 0 };
+    match u32::from_str_radix(digits, 10) {
+        Ok(spec) => spec,
+        Err(_) => panic!("MORTISE_LEAST_SPEC_VERSION is not a spec version"),
+    }
 }
 
 /// Ends the call with the panic's message. It allocates nothing, as memory may be what ran out.

@@ -25,7 +25,9 @@ pub use mortise_macros::runtime;
 pub use mortise_system::System;
 
 #[doc(hidden)]
-pub use {apis::answer, metadata::describe_calls, mortise_framework as framework};
+pub use {
+    apis::answer, export::least_spec, metadata::describe_calls, mortise_framework as framework,
+};
 #[cfg(target_arch = "wasm32")]
 #[doc(hidden)]
 pub use {dlmalloc::GlobalDlmalloc as Allocator, export::abort_on_panic};

@@ -4,10 +4,11 @@ use crate::{ALICE, BOB, Emitted, events};
 use codec::Encode;
 use mortise_balances::{Balances, BalancesConfig, BalancesGenesis};
 use mortise_framework::{
-    Calls, Configures, Genesis, GenesisError, Hooks, Inherent, Module, Row, Weight,
+    Calls, Configures, DispatchError, Genesis, GenesisError, Hooks, Inherent, Module, Origin, Row,
+    Weight,
     codec::Compact,
     host::testing::State,
-    primitives::{Balance, Digest, DigestItem, Hash, Header, Slot},
+    primitives::{AccountId, Balance, Digest, DigestItem, Hash, Header, Slot},
     transact,
 };
 use mortise_system::{System, SystemConfig, lifecycle};
@@ -42,11 +43,16 @@ impl TestChain {
 
     /// A chain at genesis, on which [`ALICE`] and [`BOB`] have funds.
     pub fn dev() -> Self {
+        Self::with_balances([(ALICE, Self::ENDOWMENT), (BOB, Self::ENDOWMENT)])
+    }
+
+    /// A chain at genesis, on which only these accounts have funds.
+    pub fn with_balances(balances: impl IntoIterator<Item = (AccountId, Balance)>) -> Self {
         let rows = vec![Row::new(0, &SYSTEM), Row::new(1, &TIMESTAMP), Row::new(2, &BALANCES)];
         let mut state = State::default();
         state.run(|| {
             lifecycle::begin_genesis("test", SPEC_VERSION);
-            let balances = vec![(ALICE, Self::ENDOWMENT), (BOB, Self::ENDOWMENT)];
+            let balances = balances.into_iter().collect();
             BALANCES.genesis(BalancesGenesis { balances }).expect("the endowments are valid");
             lifecycle::end_genesis();
         });
@@ -97,6 +103,19 @@ impl TestChain {
     /// Runs `call` as dispatch would: an error undoes its writes and events. It pays no fee.
     pub fn transact<T, E>(&mut self, call: impl FnOnce() -> Result<T, E>) -> Result<T, E> {
         self.run(|| transact(call))
+    }
+
+    /// Makes a call of an installed module as any origin, which the call checks. An error undoes
+    /// its writes and events. It pays no fee.
+    pub fn dispatch<M: Module + Calls>(
+        &mut self,
+        module: &M,
+        origin: Origin,
+        call: M::Call,
+    ) -> Result<(), DispatchError> {
+        let row = self.rows.iter().find(|row| row.name == M::NAME);
+        let index = row.expect("the module is installed").index;
+        self.transact(|| module.dispatch(index, origin, call))
     }
 
     /// Ends the present block and starts the next, one slot later, with every module's hooks.

@@ -21,6 +21,10 @@ impl Emitted {
     pub fn is<E: Encode + TypeInfo + 'static>(&self, event: &E) -> bool {
         self.ty == meta_type::<E>() && self.encoded == event.encode()
     }
+
+    pub(crate) fn is_variant_of<E: Encode + TypeInfo + 'static>(&self, event: &E) -> bool {
+        self.ty == meta_type::<E>() && self.encoded.first() == event.encode().first()
+    }
 }
 
 const DESCRIBED: &str = "an event is encoded as its type describes";

@@ -4,6 +4,8 @@
 //! the calls that a node makes, with signed transactions.
 
 mod accounts;
+mod advance;
+mod assertions;
 mod chain;
 mod events;
 mod runtime;

@@ -4,7 +4,7 @@ use crate::{ALICE, BOB, Emitted, Keypair, Scheme, chain::child_header, events, k
 use codec::{Compact, DecodeAll, Encode};
 use mortise_executive::{Era, MultiSignature, Runtime};
 use mortise_framework::{
-    InherentData, MultiAddress, Preset, Row,
+    Dispatch, DispatchError, InherentData, MultiAddress, Origin, Preset, Row,
     api::{self, Applied, Call, Refusal, RuntimeVersion},
     host::{storage, testing::State},
     primitives::{AccountId, Balance, Extrinsic, Hash, Header, Nonce},
@@ -34,25 +34,39 @@ pub struct TestRuntime {
     rows: &'static [Row],
     /// The hash of each finished block.
     hashes: Vec<Hash>,
+    /// Of the last block finished after genesis.
+    pub(crate) last_header: Header,
 }
 
 impl TestRuntime {
     /// A chain at genesis: `TestRuntime::dev::<Runtime>(call)`. [`ALICE`] and [`BOB`] have funds,
     /// and [`ALICE`] is the sudo key and the one validator.
     pub fn dev<R: Runtime>(entry: Entry) -> Self {
-        let preset = Preset {
+        Self::dev_with::<R>(entry, |_| ())
+    }
+
+    /// As [`Self::dev`], once `change` has had its say on the validators, the funded accounts, the
+    /// sudo key and the length of a session.
+    pub fn dev_with<R: Runtime>(entry: Entry, change: impl FnOnce(&mut Preset)) -> Self {
+        let mut preset = Preset {
             validators: vec![(ALICE, session_keys(1))],
             funded: vec![ALICE, BOB],
             sudo: Some(ALICE),
             session_blocks: None,
         };
+        change(&mut preset);
         Self::with_preset::<R>(entry, preset)
     }
 
     /// As [`TestRuntime::dev`], with other participants.
     pub fn with_preset<R: Runtime>(entry: Entry, preset: Preset) -> Self {
-        let mut chain =
-            Self { state: State::default(), entry, rows: R::rows(), hashes: Vec::new() };
+        let mut chain = Self {
+            state: State::default(),
+            entry,
+            rows: R::rows(),
+            hashes: Vec::new(),
+            last_header: Header::default(),
+        };
         let settings = chain.call(&api::GenesisPreset(preset));
         let digest = chain.call(&api::BuildGenesis(settings)).expect("a preset is valid");
         let genesis = Header { digest, state_root: chain.state_root(), ..Header::default() };
@@ -113,10 +127,16 @@ impl TestRuntime {
         self.apply(transaction)
     }
 
+    /// Makes a `RuntimeCall` as any origin, with no signature, nonce or fee.
+    pub fn dispatch(&mut self, origin: Origin, call: impl Dispatch) -> Result<(), DispatchError> {
+        self.run(|| call.dispatch(origin))
+    }
+
     /// Ends the block and answers its header.
     pub fn finish_block(&mut self) -> Header {
         let header = self.call(&api::FinalizeBlock);
         self.hashes.push(header.hash());
+        self.last_header = header.clone();
         header
     }
 
