@@ -15,3 +15,4 @@ mod overrides;
 mod own_chain;
 mod rehearsals;
 mod upgrades;
+mod weights;

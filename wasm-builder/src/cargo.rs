@@ -15,6 +15,8 @@ pub(crate) const NESTED: &str = "MORTISE_WASM_BUILDER_NESTED";
 const LEAST_SPEC: &str = "MORTISE_LEAST_SPEC_VERSION";
 
 const COMMAND: &str = "cargo rustc";
+/// `export!` links the benchmarks if this is set.
+const BENCHMARKS: &str = "MORTISE_BUILD_BENCHMARKS";
 const PROFILE: &str = "mortise";
 const SETTINGS: &[&str] = &[
     "inherits='release'",
@@ -135,6 +137,11 @@ fn command(package: &Package, target_dir: &Path) -> Result<Command, BuildError> 
             flags(package, target_dir, &toolchain, &target).join("\x1f"),
         )
         .env(NESTED, "1");
+    if package.with_benchmarks {
+        cargo.env(BENCHMARKS, "1");
+    } else {
+        cargo.env_remove(BENCHMARKS);
+    }
     Ok(cargo)
 }
 

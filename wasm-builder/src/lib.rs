@@ -75,6 +75,13 @@ fn compile_in(
     Ok(Built { package: package.name.clone(), blob, inputs: compiled.inputs })
 }
 
+/// As [`compile`], but with the modules' benchmarks, which no chain should run.
+#[doc(hidden)]
+pub fn compile_with_benchmarks(folder: &Path) -> Result<Built, BuildError> {
+    let package = Package { with_benchmarks: true, ..Package::find(folder)? };
+    compile_in(&package, &package.target_dir)
+}
+
 fn build_script(folder: &Path, name: fn(&Built) -> &str) {
     let for_wasm = env::var("CARGO_CFG_TARGET_ARCH").is_ok_and(|arch| arch == "wasm32");
     if for_wasm || env::var_os(cargo::NESTED).is_some() {

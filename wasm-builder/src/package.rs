@@ -10,6 +10,8 @@ pub(crate) struct Package {
     pub(crate) folder: PathBuf,
     pub(crate) workspace: PathBuf,
     pub(crate) target_dir: PathBuf,
+    /// Whether to build it for `mortise bench`, and not for a chain.
+    pub(crate) with_benchmarks: bool,
 }
 
 #[derive(Deserialize)]
@@ -54,6 +56,12 @@ impl Package {
             Some(dir) => std::path::absolute(&dir).map_err(BuildError::io(dir.as_ref()))?,
             None => metadata.target_directory,
         };
-        Ok(Self { name, folder, workspace: metadata.workspace_root, target_dir })
+        Ok(Self {
+            name,
+            folder,
+            workspace: metadata.workspace_root,
+            target_dir,
+            with_benchmarks: false,
+        })
     }
 }

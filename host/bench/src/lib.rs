@@ -1,11 +1,12 @@
 //! The transfer benchmark: one node authors blocks of signed transfers, and another, which has seen
 //! none of the signatures, imports them. All of the run's transfers are held in memory.
 //!
-//! [`network`] measures a whole network instead.
+//! [`network`] measures a whole network instead, and [`weights`] a runtime's calls.
 
 pub mod network;
 mod signatures;
 mod transfers;
+pub mod weights;
 
 use codec::Encode;
 use mortise_api::{GenesisPreset, Preset, TransactionSource, ValidateTransaction};

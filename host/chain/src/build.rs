@@ -200,6 +200,16 @@ impl Builder {
         Ok(Some(answers.into_iter().map(Verdict::from).collect()))
     }
 
+    /// The runtime that is building, for benchmarks. No other node imports a block that had
+    /// anything written through this.
+    #[doc(hidden)]
+    pub fn instance(&mut self) -> Option<&mut mortise_executor::Instance> {
+        match &mut self.stage {
+            Stage::Open(execution) => Some(execution.instance()),
+            Stage::Upgraded(_) => None,
+        }
+    }
+
     /// Ends the block.
     pub fn finish(self) -> Result<Built, ChainError> {
         let Finished { header, state, spent } = match self.stage {

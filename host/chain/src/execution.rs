@@ -80,6 +80,10 @@ impl Execution {
         self.instance.set_compiling(compiling);
     }
 
+    pub(crate) fn instance(&mut self) -> &mut Instance {
+        &mut self.instance
+    }
+
     /// The share of the fuel budget that is gone.
     pub(crate) fn spent(&self) -> f64 {
         self.instance.spent()

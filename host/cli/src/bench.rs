@@ -1,6 +1,6 @@
 //! `mortise bench`.
 
-use crate::{output, run::stop_signal, testnet};
+use crate::{output, run::stop_signal, testnet, weights};
 use anyhow::bail;
 use mortise_bench::{Workload, network};
 use std::{num::NonZeroU32, path::PathBuf, time::Duration};
@@ -11,6 +11,10 @@ pub(crate) enum Command {
     Import(ImportArgs),
     /// Start validators on loopback, and time their finality while idle and under transfers.
     Network(NetworkArgs),
+    /// Derive a runtime's weights from counted instructions, and fail if a declared one is lower.
+    Weights(weights::Args),
+    /// Time the import of blocks that are full of the costliest call of each of a runtime's modules.
+    Blocks(weights::BlocksArgs),
 }
 
 #[derive(clap::Args)]
@@ -51,6 +55,8 @@ pub(crate) async fn run(command: Command) -> anyhow::Result<()> {
     match command {
         Command::Import(args) => import(args),
         Command::Network(args) => network(args).await,
+        Command::Weights(args) => weights::weigh(args),
+        Command::Blocks(args) => weights::fill(args),
     }
 }
 

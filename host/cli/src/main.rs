@@ -24,6 +24,7 @@ mod tx;
 mod upgrade;
 mod validator;
 mod watch;
+mod weights;
 
 use clap::{Parser, Subcommand};
 use mortise_service::THREAD_STACK_BYTES;
@@ -72,7 +73,7 @@ enum Command {
     Validator(validator::Command),
     /// Run a network of nodes on loopback.
     Testnet(testnet::Args),
-    /// Measure this machine.
+    /// Measure this machine, or a runtime's weights.
     #[command(subcommand)]
     Bench(bench::Command),
 }

@@ -143,6 +143,11 @@ impl Meter {
         if self.used.kept > self.limit.kept { Err(Fault::WriteLimit) } else { Ok(()) }
     }
 
+    /// The fuel and the host's work so far.
+    pub(crate) fn used(&self) -> (u64, u64) {
+        (self.used.fuel, self.used.work)
+    }
+
     pub(crate) fn kept_bytes(&self) -> usize {
         usize::try_from(self.used.kept).unwrap_or(usize::MAX)
     }

@@ -2,6 +2,7 @@
 
 use crate::error::printable;
 use crate::host::{Host, bindings};
+use crate::tally::{Counts, Tally};
 use crate::{Compiling, Error, Fault, MachineFault};
 use mortise_trie::Overlay;
 use wasmtime::{Store, Trap};
@@ -33,6 +34,25 @@ impl Instance {
             self.store = self.store.take().map(|store| new_store(&self.code, store.into_data()));
         }
         outcome
+    }
+
+    /// As [`Self::call`], and also counts what the call did.
+    #[doc(hidden)]
+    pub fn count(
+        &mut self,
+        tally: &mut Tally,
+        method: &str,
+        input: &[u8],
+    ) -> Result<(Vec<u8>, Counts), Error> {
+        let host = self.store().data_mut();
+        let before = host.meter.used();
+        host.tally = Some(std::mem::take(tally));
+        let outcome = self.call(method, input);
+        let host = self.store().data_mut();
+        *tally = host.tally.take().unwrap_or_default();
+        let (fuel, work) = host.meter.used();
+        let counts = tally.close(fuel.saturating_sub(before.0), work.saturating_sub(before.1));
+        outcome.map(|answer| (answer, counts))
     }
 
     /// The state as the calls so far have left it.

@@ -15,6 +15,7 @@ mod instance;
 mod limiter;
 mod signatures;
 mod stack;
+mod tally;
 
 pub use background::Compiling;
 pub use budget::Purpose;
@@ -22,6 +23,8 @@ pub use error::{Error, Fault, MachineFault};
 pub use executor::{Executor, Runtime};
 pub use instance::Instance;
 pub use mortise_blob::BlobError;
+#[doc(hidden)]
+pub use tally::{Counts, Tally};
 
 /// The stack that a thread needs to make calls. On less, a deeply recursive runtime aborts the
 /// process. It is address space: only the part that a runtime reaches becomes memory.

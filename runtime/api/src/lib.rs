@@ -8,6 +8,8 @@
 
 extern crate alloc;
 
+#[doc(hidden)]
+pub mod benchmarks;
 mod blocks;
 mod genesis;
 mod upgrades;

@@ -11,6 +11,7 @@ extern crate std;
 
 mod address;
 mod apis;
+mod benchmark;
 mod bounded;
 pub mod describe;
 mod events;
@@ -26,6 +27,7 @@ mod weight;
 
 pub use address::MultiAddress;
 pub use apis::{ApiDescription, Apis, MethodDescription};
+pub use benchmark::{Bench, Benchmarks, Case, Cases, Halt};
 pub use bounded::{BoundedVec, TooLong};
 pub use describe::Description;
 pub use events::{Events, Phase};
@@ -55,6 +57,7 @@ pub use scale_info;
 
 /// What nearly every module needs.
 pub mod prelude {
+    pub use crate::{Bench, Benchmarks};
     pub use crate::{
         BoundedVec, Description, Dispatch, DispatchError, Errors, Events, Genesis, GenesisError,
         Hooks, Map, Migration, Module, MultiAddress, OrDefault, Origin, Outcome, Preset, Root,

@@ -16,6 +16,10 @@ pub trait Module: Sync + 'static {
 
     #[doc(hidden)]
     fn describe_fields(&self, description: &mut Description);
+
+    // No vtable may have this, or every blob would have the benchmarks.
+    #[doc(hidden)]
+    fn list_cases(&self, _cases: &mut crate::Cases) {}
 }
 
 /// The settings of the module `M`. `#[derive(Module)]` writes it.

@@ -3,37 +3,39 @@
 use super::bindings::mortise::host::types::{Bytes16, Bytes32};
 use super::bindings::mortise::host::{bls, hashing, signatures};
 use super::{CALL, HASH_BYTE, Host, words};
-use crate::Fault;
+use crate::{Fault, tally::Item};
 use mortise_crypto::{Claim, Scheme, hashing as hash};
 use wasmtime::Result;
 
 const SIGNATURE: u64 = 40_000;
+/// Hashed once to look it up and once to verify it.
+const CLAIM_BYTE: u64 = 2 * HASH_BYTE;
 const PAIRING: u64 = 1_500_000;
 /// Decompressing a 48-byte key and checking its subgroup.
 const BLS_KEY_BYTE: u64 = 2_000;
 
 impl Host {
     fn hash<T>(&mut self, data: &[u8], function: impl FnOnce(&[u8]) -> T) -> Result<T> {
-        self.meter.work(CALL, HASH_BYTE, data.len())?;
+        self.charge(Item::Hash, CALL, HASH_BYTE, data.len())?;
         Ok(function(data))
-    }
-
-    fn claim(&mut self, scheme: signatures::Scheme, parts: [Vec<u8>; 3]) -> Result<Claim, Fault> {
-        // Hashed once to look it up and once to verify it.
-        self.meter.work(SIGNATURE, 2 * HASH_BYTE, parts.iter().map(Vec::len).sum())?;
-        let scheme = match scheme {
-            signatures::Scheme::Sr25519 => Scheme::Sr25519,
-            signatures::Scheme::Ed25519 => Scheme::Ed25519,
-            signatures::Scheme::Ecdsa => Scheme::Ecdsa,
-        };
-        let [signature, message, signer] = parts;
-        Ok(Claim { scheme, signature, message, signer })
     }
 
     fn charge_bls(&mut self, hashed_bytes: usize, keys: &[u8]) -> Result<(), Fault> {
         self.meter.work(PAIRING, HASH_BYTE, hashed_bytes)?;
         self.meter.work(0, BLS_KEY_BYTE, keys.len())
     }
+}
+
+/// The claim, and its bytes.
+fn claim(scheme: signatures::Scheme, parts: [Vec<u8>; 3]) -> (Claim, usize) {
+    let scheme = match scheme {
+        signatures::Scheme::Sr25519 => Scheme::Sr25519,
+        signatures::Scheme::Ed25519 => Scheme::Ed25519,
+        signatures::Scheme::Ecdsa => Scheme::Ecdsa,
+    };
+    let bytes = parts.iter().map(Vec::len).sum();
+    let [signature, message, signer] = parts;
+    (Claim { scheme, signature, message, signer }, bytes)
 }
 
 fn two_words(hash: [u8; 16]) -> Bytes16 {
@@ -75,7 +77,8 @@ impl signatures::Host for Host {
         message: Vec<u8>,
         signer: Vec<u8>,
     ) -> Result<bool> {
-        let claim = self.claim(scheme, [signature, message, signer])?;
+        let (claim, bytes) = claim(scheme, [signature, message, signer]);
+        self.meter.work(SIGNATURE, CLAIM_BYTE, bytes)?;
         Ok(self.executor.verified().check(&claim, &mut self.scratch))
     }
 
@@ -86,9 +89,10 @@ impl signatures::Host for Host {
         message: Vec<u8>,
         signer: Vec<u8>,
     ) -> Result<()> {
+        let (claim, bytes) = claim(scheme, [signature, message, signer]);
         // Charged to authors too, who queue nothing, so that they count all that importers do.
-        self.meter.keep(signature.len() + message.len() + signer.len())?;
-        let claim = self.claim(scheme, [signature, message, signer])?;
+        self.meter.keep(bytes)?;
+        self.charge(Item::Require(claim.scheme), SIGNATURE, CLAIM_BYTE, bytes)?;
         let verified = self.executor.verified();
         match &mut self.deferred {
             Some(_) if verified.knows(&claim, &mut self.scratch) => {}

@@ -10,6 +10,7 @@ use crate::budget::{Budget, Meter};
 use crate::error::printable;
 use crate::limiter::Limiter;
 use crate::signatures::Deferred;
+use crate::tally::{Item, Tally};
 use crate::{BlobError, Compiling, Error, Executor, Fault, MachineFault};
 use bindings::mortise::host::{code, log, types};
 use mortise_blob::REVISION;
@@ -42,6 +43,8 @@ pub(crate) struct Host {
     pub(crate) meter: Meter,
     pub(crate) limiter: Limiter,
     pub(crate) compiling: Compiling,
+    /// Present while a benchmark counts.
+    pub(crate) tally: Option<Tally>,
     executor: Executor,
     /// Transactions that the runtime has opened in this call and not closed.
     open_transactions: usize,
@@ -59,6 +62,7 @@ impl Host {
             meter: Meter::new(budget),
             limiter: Limiter { memory_bytes: budget.memory_bytes },
             compiling: Compiling::InPlace,
+            tally: None,
             executor,
             open_transactions: 0,
             deferred: None,
@@ -99,6 +103,15 @@ impl Host {
         self.settle_signatures().map(|()| self.overlay)
     }
 
+    /// As [`Meter::work`], for work that a tally counts apart.
+    fn charge(&mut self, item: Item, flat: u64, each: u64, bytes: usize) -> Result<(), Fault> {
+        self.meter.work(flat, each, bytes)?;
+        if let Some(tally) = &mut self.tally {
+            tally.add(item, bytes, flat + each * bytes as u64);
+        }
+        Ok(())
+    }
+
     fn settle_signatures(&mut self) -> Result<(), Fault> {
         let hold = self.deferred.as_mut().is_none_or(Deferred::settle);
         hold.then_some(()).ok_or(Fault::BadSignature)
@@ -117,7 +130,7 @@ impl code::Host for Host {
         if !self.may_load {
             return Err(Fault::NestedLoad.into());
         }
-        self.meter.work(LOAD, HASH_BYTE, blob.len())?;
+        self.charge(Item::Compile, LOAD, HASH_BYTE, blob.len())?;
         // No budget bounds a compilation, so a forged transaction must never get as far as one.
         self.settle_signatures()?;
         if revision > REVISION {

@@ -2,7 +2,7 @@
 
 use super::bindings::mortise::host::{storage, trie, types::Bytes32};
 use super::{CALL, COPY_BYTE, ENTRY_BYTES, HASH_BYTE, Host, words};
-use crate::Fault;
+use crate::{Fault, tally::Item};
 use mortise_trie::{Hash, MAX_KEY_BYTES, NoTransaction, Overlay, ProofError};
 use wasmtime::Result;
 
@@ -21,19 +21,24 @@ fn check_key(key: &[u8]) -> Result<(), Fault> {
 }
 
 impl Host {
-    fn charge_read(&mut self, price: u64, key: &[u8]) -> Result<(), Fault> {
+    fn charge_read(&mut self, key: &[u8]) -> Result<(), Fault> {
         check_key(key)?;
-        self.meter.work(price, COPY_BYTE, key.len())
+        self.charge(Item::Read(key), READ, COPY_BYTE, key.len())
+    }
+
+    fn charge_seek(&mut self, key: &[u8]) -> Result<(), Fault> {
+        check_key(key)?;
+        self.meter.work(SEEK, COPY_BYTE, key.len())
     }
 
     fn charge_write(&mut self, key: &[u8], value: &[u8]) -> Result<(), Fault> {
         check_key(key)?;
-        self.meter.work(WRITE, COPY_BYTE, key.len() + value.len())?;
+        self.charge(Item::Write(key), WRITE, COPY_BYTE, key.len() + value.len())?;
         self.meter.keep(ENTRY_BYTES + key.len() + value.len())
     }
 
     fn charge_answer(&mut self, answer: Option<Vec<u8>>) -> Result<Option<Vec<u8>>> {
-        self.meter.work(0, COPY_BYTE, answer.as_ref().map_or(0, Vec::len))?;
+        self.charge(Item::Answer, 0, COPY_BYTE, answer.as_ref().map_or(0, Vec::len))?;
         Ok(answer)
     }
 
@@ -43,7 +48,7 @@ impl Host {
     }
 
     fn close(&mut self, how: fn(&mut Overlay) -> Result<(), NoTransaction>) -> Result<()> {
-        self.meter.work(CALL, 0, 0)?;
+        self.charge(Item::Transaction, CALL, 0, 0)?;
         // The transactions below the runtime's own are the host's.
         let open = self.open_transactions.checked_sub(1);
         self.open_transactions = open.ok_or(Fault::UnbalancedTransactions)?;
@@ -53,13 +58,13 @@ impl Host {
 
 impl storage::Host for Host {
     fn get(&mut self, key: Vec<u8>) -> Result<Option<Vec<u8>>> {
-        self.charge_read(READ, &key)?;
+        self.charge_read(&key)?;
         let value = self.overlay.get(&key)?;
         self.charge_answer(value)
     }
 
     fn contains(&mut self, key: Vec<u8>) -> Result<bool> {
-        self.charge_read(READ, &key)?;
+        self.charge_read(&key)?;
         Ok(self.overlay.contains(&key)?)
     }
 
@@ -81,7 +86,7 @@ impl storage::Host for Host {
     }
 
     fn next_key(&mut self, key: Vec<u8>) -> Result<Option<Vec<u8>>> {
-        self.charge_read(SEEK, &key)?;
+        self.charge_seek(&key)?;
         let next = self.overlay.next_key(&key)?;
         self.charge_answer(next)
     }
@@ -89,7 +94,7 @@ impl storage::Host for Host {
     fn clear_prefix(&mut self, prefix: Vec<u8>, limit: u32) -> Result<storage::Cleared> {
         /// The count is known only afterwards, so the work is done and charged in steps.
         const STEP: u32 = 1024;
-        self.charge_read(SEEK, &prefix)?;
+        self.charge_seek(&prefix)?;
         let mut removed = 0;
         loop {
             let (more, complete) = self.overlay.clear_prefix(&prefix, STEP.min(limit - removed))?;
@@ -103,7 +108,7 @@ impl storage::Host for Host {
     }
 
     fn start_transaction(&mut self) -> Result<()> {
-        self.meter.work(CALL, 0, 0)?;
+        self.charge(Item::Transaction, CALL, 0, 0)?;
         if self.open_transactions == MAX_OPEN_TRANSACTIONS {
             return Err(Fault::TransactionLimit.into());
         }

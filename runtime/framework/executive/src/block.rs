@@ -220,7 +220,7 @@ impl Batch {
     }
 }
 
-fn error_name(rows: &[Row], error: DispatchError) -> Option<String> {
+pub(crate) fn error_name(rows: &[Row], error: DispatchError) -> Option<String> {
     let DispatchError::Module(code) = error else { return None };
     let description = rows.iter().find(|row| row.index == code.index)?.module.description();
     let TypeDef::Variant(errors) = description.error?.type_info().type_def else { return None };

@@ -10,6 +10,12 @@ macro_rules! export {
         /// Runs the runtime API `method` on SCALE-encoded arguments, as a host does through the
         /// blob. `None` means that there is no such method.
         pub fn call(method: &str, input: &[u8]) -> Option<$crate::framework::prelude::Vec<u8>> {
+            // The builder sets this for `mortise bench`, and unsets it for every other build.
+            if const { ::core::option_env!("MORTISE_BUILD_BENCHMARKS").is_some() }
+                && let answer @ Some(_) = $crate::answer_benchmarks::<$runtime>(method, input)
+            {
+                return answer;
+            }
             // Set by `--watch`, whose every build must be an upgrade of the one before.
             let least =
                 const { $crate::least_spec(::core::option_env!("MORTISE_LEAST_SPEC_VERSION")) };

@@ -8,6 +8,7 @@
 extern crate alloc;
 
 mod apis;
+mod benchmarks;
 mod block;
 mod era;
 mod export;
@@ -19,6 +20,8 @@ mod payment;
 mod rehearsal;
 mod transaction;
 
+#[doc(hidden)]
+pub use benchmarks::answer_benchmarks;
 pub use era::Era;
 pub use extrinsic::{MAX_CALL_DEPTH, MAX_CALL_MEMORY_BYTES, MultiSignature};
 pub use mortise_macros::runtime;
@@ -58,6 +61,9 @@ pub trait Runtime: 'static {
 
     #[doc(hidden)]
     fn rows() -> &'static [Row];
+
+    #[doc(hidden)]
+    fn list_cases(cases: &mut mortise_framework::Cases);
 
     /// The index of the module whose inherent `call` is, if it is one.
     #[doc(hidden)]

@@ -18,6 +18,7 @@ use proc_macro::TokenStream;
 /// |---|---|---|
 /// | `#[module(hooks)]` | the struct | You implement `Hooks` |
 /// | `#[module(genesis)]` | the struct | You implement `Genesis` |
+/// | `#[module(benchmarks)]` | the struct | You implement `Benchmarks` |
 /// | `#[module(name = "X")]` | the struct or a field | Its name in metadata and storage keys |
 #[proc_macro_derive(Module, attributes(module))]
 pub fn derive_module(input: TokenStream) -> TokenStream {

@@ -13,6 +13,7 @@ struct Options {
     name: Option<String>,
     hooks: bool,
     genesis: bool,
+    benchmarks: bool,
 }
 
 impl Options {
@@ -28,8 +29,11 @@ impl Options {
                     options.hooks = true;
                 } else if option.path.is_ident("genesis") {
                     options.genesis = true;
+                } else if option.path.is_ident("benchmarks") {
+                    options.benchmarks = true;
                 } else {
-                    return Err(option.error("expected `hooks`, `genesis` or `name = \"..\"`"));
+                    let expected = "expected `hooks`, `genesis`, `benchmarks` or `name = \"..\"`";
+                    return Err(option.error(expected));
                 }
                 Ok(())
             })?;
@@ -130,6 +134,13 @@ pub(crate) fn expand(input: TokenStream) -> Result<TokenStream> {
             }
         }
     });
+    let benchmarks = options.benchmarks.then(|| {
+        quote! {
+            fn list_cases(&self, cases: &mut #framework::Cases) {
+                cases.add(self);
+            }
+        }
+    });
 
     Ok(quote! {
         #[doc = #config_docs]
@@ -151,6 +162,8 @@ pub(crate) fn expand(input: TokenStream) -> Result<TokenStream> {
                 description.docs = #docs;
                 #(#descriptions)*
             }
+
+            #benchmarks
         }
 
         impl #generics #framework::Configures<#this> for #config #bounds {

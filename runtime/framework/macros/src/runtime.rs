@@ -152,6 +152,13 @@ pub(crate) fn expand(input: TokenStream) -> Result<TokenStream> {
                     ROWS
                 }
 
+                fn list_cases(cases: &mut #framework::Cases) {
+                    #(
+                        cases.module = #indices;
+                        #framework::Module::list_cases(&#statics, cases);
+                    )*
+                }
+
                 fn inherent_of(call: &RuntimeCall) -> ::core::option::Option<u8> {
                     match call {
                         #(RuntimeCall::#names(call) => {

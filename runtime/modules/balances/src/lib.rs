@@ -7,6 +7,7 @@
 
 extern crate alloc;
 
+mod benchmarks;
 mod genesis;
 mod holds;
 mod ledger;
@@ -20,7 +21,7 @@ use mortise_framework::prelude::*;
 
 /// The chain's currency.
 #[derive(Module)]
-#[module(hooks, genesis)]
+#[module(hooks, genesis, benchmarks)]
 pub struct Balances {
     /// The sum of all balances, free and held.
     total_issuance: Value<Balance, OrDefault>,

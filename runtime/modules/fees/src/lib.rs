@@ -10,7 +10,7 @@ use mortise_framework::{Bill, Fees, InclusionFee, Share, api::InvalidTransaction
 
 /// Transaction fees, tips and congestion pricing.
 #[derive(Module)]
-#[module(hooks)]
+#[module(hooks, benchmarks)]
 pub struct TransactionPayment {
     /// What the next block multiplies every fee by.
     next_fee_multiplier: Value<Multiplier, OrDefault>,
@@ -128,6 +128,7 @@ impl Hooks for TransactionPayment {
 }
 
 #[cfg(test)]
+mod benchmarks;
 mod tests {
     use super::*;
 

@@ -8,6 +8,8 @@
 
 extern crate alloc;
 
+mod benchmarks;
+
 use alloc::vec;
 use mortise_framework::{
     Apis, Twox64Concat, Unsigned, UnsignedCalls, ValidatesUnsigned,
@@ -19,7 +21,7 @@ use mortise_staking::Staking;
 
 /// Reports of misbehaviour.
 #[derive(Module)]
-#[module(hooks)]
+#[module(hooks, benchmarks)]
 pub struct Offences {
     /// The validators that were punished in each remembered session.
     reports: Map<u64, Vec<AccountId>, OrDefault, Twox64Concat>,

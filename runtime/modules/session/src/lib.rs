@@ -8,6 +8,7 @@
 
 extern crate alloc;
 
+mod benchmarks;
 mod genesis;
 mod keys;
 mod migration;
@@ -37,7 +38,7 @@ type Seat = (AccountId, SessionKeys);
 
 /// Sessions and their validators.
 #[derive(Module)]
-#[module(hooks, genesis)]
+#[module(hooks, genesis, benchmarks)]
 pub struct Session {
     /// The accounts of the validators, in the order of their turns.
     validators: Value<Accounts, OrDefault>,

@@ -7,6 +7,7 @@
 
 extern crate alloc;
 
+mod benchmarks;
 mod election;
 mod genesis;
 mod hooks;
@@ -30,7 +31,7 @@ use rewards::{Points, Samples};
 
 /// Bonds, elections and rewards.
 #[derive(Module)]
-#[module(hooks, genesis)]
+#[module(hooks, genesis, benchmarks)]
 pub struct Staking {
     /// The controller of each stash.
     bonded: Map<AccountId, AccountId>,

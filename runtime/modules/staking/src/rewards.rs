@@ -32,7 +32,7 @@ pub enum RewardDestination {
 #[derive(Default, Encode, Decode, TypeInfo)]
 pub(crate) struct Points {
     /// The blocks that it authored.
-    blocks: u32,
+    pub(crate) blocks: u32,
     /// The counted justifications that it signed.
     signatures: u32,
 }

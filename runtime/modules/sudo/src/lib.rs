@@ -2,12 +2,14 @@
 
 #![no_std]
 
+mod benchmarks;
+
 use core::marker::PhantomData;
 use mortise_framework::prelude::*;
 
 /// One key that may act as root.
 #[derive(Module)]
-#[module(genesis)]
+#[module(genesis, benchmarks)]
 pub struct Sudo<C: Dispatch> {
     /// The account that may act as root.
     key: Value<AccountId>,

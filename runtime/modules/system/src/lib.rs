@@ -7,6 +7,7 @@
 extern crate alloc;
 
 mod account;
+mod benchmarks;
 #[doc(hidden)]
 pub mod lifecycle;
 mod limits;
@@ -28,7 +29,7 @@ use store::STORE;
 
 /// Accounts, blocks and upgrades.
 #[derive(Module)]
-#[module(hooks)]
+#[module(hooks, benchmarks)]
 pub struct System {
     /// The most weight in a block.
     pub max_block_weight: Weight,

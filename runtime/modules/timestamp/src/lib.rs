@@ -2,11 +2,13 @@
 
 #![no_std]
 
+mod benchmarks;
+
 use mortise_framework::{Inherent, InherentData, MakesInherent, prelude::*};
 
 /// The time of each block.
 #[derive(Module)]
-#[module(hooks)]
+#[module(hooks, benchmarks)]
 pub struct Timestamp {
     /// The time of this block, in Unix milliseconds.
     now: Value<u64, OrDefault>,

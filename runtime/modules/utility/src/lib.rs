@@ -2,6 +2,8 @@
 
 #![no_std]
 
+mod benchmarks;
+
 use core::marker::PhantomData;
 use mortise_framework::prelude::*;
 
@@ -10,7 +12,7 @@ pub const MAX_CALLS: usize = 1024;
 
 /// Batches of calls.
 #[derive(Module)]
-#[module(hooks)]
+#[module(hooks, benchmarks)]
 pub struct Utility<C: Dispatch> {
     events: Events<Event>,
     calls: PhantomData<C>,
