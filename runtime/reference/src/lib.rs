@@ -1,9 +1,10 @@
-//! The runtime that the node embeds: accounts, a currency, fees, batches, a sudo key, and
-//! validators that are elected by stake.
+//! The runtime that the node embeds: accounts, a currency, fees, batches, a sudo key, a
+//! council, and validators that are elected by stake.
 
 #![no_std]
 
 use mortise_balances::Balances;
+use mortise_council::Council;
 use mortise_executive::{System, Version, export, runtime};
 use mortise_fees::TransactionPayment;
 use mortise_framework::{Weight, primitives::Balance};
@@ -39,6 +40,8 @@ runtime! {
         balances: &BALANCES,
     },
     8 => Offences { slash_percent: 10, reporter_percent: 10, staking: &STAKING },
+    // A week of blocks.
+    10 => Council<RuntimeCall> { lifetime: 2_419_200 },
 }
 
 export!(Runtime, Version { name: "mortise", spec: 2, transaction: 1 });

@@ -9,6 +9,7 @@ pub type Name = BoundedVec<u8, 32>;
 /// Names and their owners.
 // Private fields are storage and events. `pub` fields are settings, which lib.rs gives.
 #[derive(Module)]
+#[module(benchmarks)]
 pub struct Names {
     /// The owner of each claimed name.
     owners: Map<Name, AccountId>,
@@ -58,5 +59,19 @@ impl Names {
     /// The owner of `name`.
     pub fn owner(&self, name: &Name) -> Option<AccountId> {
         self.owners.get(name)
+    }
+}
+
+// The worst case of each call. `mortise bench weights` fails if one takes more than its weight.
+impl Benchmarks for Names {
+    fn benchmarks(&self, bench: &mut Bench<NamesCall>) {
+        bench.call("the longest name", |case| {
+            Ok((case.signed(), NamesCall::Claim { name: case.bytes(32).try_into()? }))
+        });
+        bench.call("the longest name", |case| {
+            let name = case.bytes(32).try_into()?;
+            self.owners.insert(&name, &case.caller());
+            Ok((Origin::Root, NamesCall::Revoke { name }))
+        });
     }
 }

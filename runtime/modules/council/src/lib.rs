@@ -7,6 +7,7 @@
 
 extern crate alloc;
 
+mod benchmarks;
 mod rules;
 
 pub use rules::{MAX_MEMBERS, Rules};
@@ -30,7 +31,7 @@ const STORED_CALL: Weight = Weight::nanos(8).times(MAX_CALL_BYTES as u64);
 
 /// A council that acts as root, by vote and after a delay.
 #[derive(Module)]
-#[module(hooks, genesis)]
+#[module(hooks, genesis, benchmarks)]
 pub struct Council<C: Dispatch> {
     /// Who is on the council, and how it decides. Without this there is no council.
     rules: Value<Rules>,

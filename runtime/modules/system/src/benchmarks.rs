@@ -1,6 +1,6 @@
 //! The worst case of each call.
 
-use crate::{System, SystemCall, store::STORE};
+use crate::{System, SystemCall, store::STORE, upgrade};
 use mortise_framework::{Halt, host, prelude::*, primitives::CODE_KEY};
 
 /// More than a transaction has beside its remark.
@@ -31,6 +31,16 @@ impl Benchmarks for System {
         bench.call("this runtime", |_| {
             let (code, revision) = (newer_code()?, host::REVISION);
             Ok((Origin::Root, SystemCall::SetCodeForHost { code, revision }))
+        });
+        let code_hash = Hash::default();
+        bench.call("any hash", |_| Ok((Origin::Root, SystemCall::AuthorizeUpgrade { code_hash })));
+        bench.call("any hash", |_| {
+            Ok((Origin::Root, SystemCall::AuthorizeUpgradeForHost { code_hash, revision: 1 }))
+        });
+        bench.call("this runtime", |case| {
+            let code = newer_code()?;
+            upgrade::authorize(Hash::of(&code), host::REVISION);
+            Ok((case.signed(), SystemCall::ApplyAuthorizedUpgrade { code }))
         });
     }
 }
