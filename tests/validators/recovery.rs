@@ -1,9 +1,12 @@
 //! The procedure of `docs/recovery.md`, on chains that cannot go on by themselves.
 
 use codec::Encode;
+use mortise_counter_broken::Fault;
 use mortise_primitives::Header;
 use mortise_service::dev_validator;
-use mortise_tests::{Network, Node, Outcome, account, mortise, to_hex, wait_for};
+use mortise_tests::{
+    COUNTER_BROKEN, COUNTER_V1, Network, Node, Outcome, account, mortise, to_hex, wait_for,
+};
 use serde_json::json;
 use std::fs;
 
@@ -88,4 +91,24 @@ fn finality_comes_back_after_two_of_four_lose_their_keys_and_no_finalized_block_
     let base = network.base_path("follower");
     Node::refuses_to_start(&["--chain", &moved, "--base-path", &base])
         .fails_with("would undo blocks");
+}
+
+#[test]
+fn substitute_code_restarts_a_chain_whose_runtime_can_build_no_block() {
+    let mut network = Network::prepare(2, SESSION_BLOCKS, Some(fs::read(COUNTER_V1).unwrap()));
+    network.add_all(&["Alice", "Bob"], &["--validator"]);
+    let count = Fault::TrapsLater as usize;
+    let calls = json!(vec![json!({ "Counter": "increment" }); count]).to_string();
+    network.tx("Alice", &["Utility", "batch_all", &calls]).succeeds();
+    network.node("Alice").cli(&["upgrade", COUNTER_BROKEN]).succeeds();
+    for name in ["Alice", "Bob"] {
+        network.node(name).wait_for_log("the hook is wrong at last");
+    }
+    let last = network.rpc("Alice").wait_for_finality(network.rpc("Alice").best().number);
+
+    let spec = recover(&network, &["Alice", "Bob"], &["--code", COUNTER_V1]).succeeds();
+    restart_on(&mut network, &spec, &["Alice", "Bob"]);
+    goes_on_from(&network, "Bob", &[last], SESSION_BLOCKS);
+    network.tx("Bob", &["Counter", "increment"]).succeeds();
+    assert_eq!(network.query(&["Counter", "Count"]), json!(count + 1));
 }

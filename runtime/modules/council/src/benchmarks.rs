@@ -12,7 +12,11 @@ impl<C: Dispatch> Council<C> {
     fn seat(&self, case: &Case) -> Result<BoundedVec<AccountId, MAX_MEMBERS>, Halt> {
         let others = (1..MAX_MEMBERS).map(|number| case.account(number));
         let members = BoundedVec::try_from(Vec::from_iter(others.chain([case.caller()])))?;
-        self.rules.set(&Rules { members: members.clone(), threshold: MAX_MEMBERS as u32, delay: 1 });
+        self.rules.set(&Rules {
+            members: members.clone(),
+            threshold: MAX_MEMBERS as u32,
+            delay: 1,
+        });
         Ok(members)
     }
 

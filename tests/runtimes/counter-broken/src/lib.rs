@@ -42,6 +42,8 @@ pub enum Fault {
     NearTheBudget,
     /// One block needs twice an author's budget.
     OverTheBudget,
+    /// Too late for a rehearsal to see.
+    TrapsLater,
 }
 
 /// A counter that can no longer be raised, and a map that takes several blocks to migrate.
@@ -124,6 +126,7 @@ impl Hooks for Counter {
             }
             10 if self.has(Fault::NearTheBudget) => burn(75),
             10 if self.has(Fault::OverTheBudget) => burn(200),
+            80.. if self.has(Fault::TrapsLater) => panic!("the hook is wrong at last"),
             20.. if self.has(Fault::FeesUnpayableLater) => {
                 let place = Place::new("TransactionPayment", "NextFeeMultiplier");
                 Value::<u128>::at(0, place).set(&u128::MAX);
