@@ -88,23 +88,27 @@ fn an_author_drops_a_runtime_that_fails_later_and_no_author_can_let_it_in() {
 
 #[test]
 fn an_author_has_a_choice_only_about_a_runtime_near_the_limits_of_fuel() {
-    // The count, what an honest author does, and whether importers let an author drop the runtime.
+    // The count, what an honest author does, and whether importers let one take or drop the runtime.
     let cases = [
-        (SOUND, true, false),
-        (Fault::NearTheBudget as u32, true, true),
-        (Fault::OverTheBudget as u32, false, true),
-        (Fault::EveryBlockCostly as u32, false, true),
+        (SOUND, true, true, false),
+        (Fault::HalfTheBudget as u32, true, true, true),
+        (Fault::NearTheBudget as u32, false, true, true),
+        (Fault::OverTheBudget as u32, false, false, true),
+        (Fault::EveryBlockCostly as u32, false, false, true),
     ];
     with_forge(Some(COUNTER_V1), |forge| {
         let [old, new] = runtimes();
-        for (fault, taken_up, may_drop) in cases {
+        for (fault, taken_up, may_take, may_drop) in cases {
             let parent = accept(&forge, fault);
             assert_eq!(is_taken_up(&forge, parent), taken_up, "{fault}");
             match import(&forge, built_by(&old, &forge, parent)) {
                 Err(ImportError::Bad(BadBlock::UpgradeSkipped)) => assert!(!may_drop, "{fault}"),
                 outcome => assert!(outcome.is_ok() && may_drop, "{fault}: {outcome:?}"),
             }
-            import(&forge, built_by(&new, &forge, parent)).unwrap();
+            match import(&forge, built_by(&new, &forge, parent)) {
+                Err(ImportError::Bad(bad)) => assert!(!may_take, "{fault}: {bad}"),
+                outcome => assert!(outcome.is_ok() && may_take, "{fault}: {outcome:?}"),
+            }
         }
     })
 }
@@ -156,7 +160,7 @@ fn an_author_leaves_out_a_transaction_that_spoils_its_block_or_the_next() {
                 mortise_authoring::build(&forge.chain, &head.hash, slot(9), ready, || false)
                     .unwrap();
             assert_eq!(filled.invalid, [spoil.hash()]);
-            assert!(built.extrinsics().ends_with(&offered[..4]));
+            assert!(built.extrinsics().ends_with(&[&offered[..4], &offered[5..]].concat()));
         }
     })
 }

@@ -5,8 +5,11 @@ use crate::{Filled, fill};
 use mortise_chain::{Builder, Built, Chain, ChainError};
 use mortise_primitives::{Extrinsic, Hash, Slot};
 
-/// Builds a child of `parent` from `ready`, which is called again if there is a culprit to find.
-/// The culprit is among the invalid transactions, and the block has those before it.
+/// The most that are looked for in one slot.
+const MAX_CULPRITS: usize = 16;
+
+/// Builds a child of `parent` from `ready`, which is called again if there are culprits to find.
+/// Those are among the invalid transactions.
 pub fn build<I: Iterator<Item = Extrinsic>>(
     chain: &Chain,
     parent: &Hash,
@@ -24,7 +27,7 @@ pub fn build<I: Iterator<Item = Extrinsic>>(
         chain.try_child(&built).map(|()| built)
     };
     let (mut builder, mut offered) = (start()?, 0);
-    let filled = fill(&mut builder, ready().inspect(|_| offered += 1), time_is_up)?;
+    let filled = fill(&mut builder, ready().inspect(|_| offered += 1), &time_is_up)?;
     if filled.succeeded + filled.failed == 0 {
         return Ok((builder.finish()?, filled));
     }
@@ -33,34 +36,41 @@ pub fn build<I: Iterator<Item = Extrinsic>>(
         outcome => return Ok((outcome?, filled)),
     };
 
-    let suspects: Vec<_> = ready().take(offered).collect();
-    let with_first = |count: usize| {
+    let mut suspects: Vec<_> = ready().take(offered).collect();
+    let with = |transactions: &[Extrinsic]| {
         let mut builder = start()?;
-        let filled = fill(&mut builder, suspects[..count].iter().cloned(), || false)?;
+        let filled = fill(&mut builder, transactions.iter().cloned(), || false)?;
         Ok::<_, ChainError>((builder, filled))
     };
-    // The first `sound` make a good block. The first `spoilt` do not, if there are that many.
-    let (mut sound, mut spoilt) = (0, suspects.len() + 1);
     let mut best = match finish(start()?) {
         Ok(built) => (built, Filled::default()),
         // No transaction is to blame, and one of them may be the upgrade that helps.
         Err(_) => {
-            let (builder, filled) = with_first(suspects.len())?;
+            let (builder, filled) = with(&suspects)?;
             return Ok((builder.finish()?, filled));
         }
     };
-    while sound + 1 < spoilt {
-        let count = sound.midpoint(spoilt);
-        let (builder, filled) = with_first(count)?;
-        match finish(builder) {
-            Ok(built) => (sound, best) = (count, (built, filled)),
-            Err(error) if error.is_runtime_fault() => (spoilt, failure) = (count, error),
-            Err(error) => return Err(error),
+    let (mut sound, mut culprits) = (0, Vec::new());
+    // Whatever the time, one culprit does not keep out the transactions after it.
+    while culprits.len() < 2 || (culprits.len() < MAX_CULPRITS && !time_is_up()) {
+        // The first `sound` make a good block. The first `spoilt` do not, if there are that many.
+        let mut spoilt = suspects.len() + 1;
+        while sound + 1 < spoilt {
+            let count = sound.midpoint(spoilt);
+            let (builder, filled) = with(&suspects[..count])?;
+            match finish(builder) {
+                Ok(built) => (sound, best) = (count, (built, filled)),
+                Err(error) if error.is_runtime_fault() => (spoilt, failure) = (count, error),
+                Err(error) => return Err(error),
+            }
         }
-    }
-    if let Some(culprit) = suspects.get(sound).map(Extrinsic::hash) {
+        if sound == suspects.len() {
+            break;
+        }
+        let culprit = suspects.remove(sound).hash();
         tracing::warn!("Leaving out transaction {culprit}, after which {failure}");
-        best.1.invalid.push(culprit);
+        culprits.push(culprit);
     }
+    best.1.invalid.extend(culprits);
     Ok(best)
 }

@@ -22,6 +22,9 @@ const FUEL_FOR_TRANSACTIONS: f64 = 0.5;
 /// Out of any transaction's reach, or one could leave every author unable to finish its block. It
 /// pays for the state root over all that the rest of the budget can write.
 const PERCENT_FOR_FINISHING: u8 = 30;
+/// An author drops an upgrade that needs more than this share of a rehearsal's limits. Importers
+/// allow all of them, and may count fuel a little differently.
+const UPGRADE_FITS: f64 = 0.75;
 
 /// A block with its inherents, open for transactions.
 pub struct Builder {
@@ -72,7 +75,17 @@ impl Chain {
             Some(Err(error)) => tracing::error!("Dropping the pending runtime upgrade: {error}"),
             None => {}
         }
-        Builder::start(&self.runtime(&state)?, parent, state, slot, self.newest_justified()?)
+        let runtime = self.runtime(&state)?;
+        if let finality @ Some(_) = self.newest_justified()? {
+            // No rehearsal has a justification, and no block needs one.
+            match Builder::start(&runtime, parent.clone(), state.clone(), slot, finality) {
+                Err(error) if error.is_runtime_fault() => {
+                    tracing::debug!("Building again without a justification: {error}");
+                }
+                started => return started,
+            }
+        }
+        Builder::start(&runtime, parent, state, slot, None)
     }
 
     /// The block that the pending runtime builds, or how that runtime fails; `None` without one.
@@ -86,6 +99,9 @@ impl Chain {
             let runtime = runtimes::load(&self.executor, state, PENDING_CODE_KEY)?;
             let Some(runtime) = runtime else { return Ok(None) };
             let rehearsed = self.rehearse(&runtime, parent, state)?;
+            if rehearsed > UPGRADE_FITS {
+                return Err(ChainError::Rehearsal("it needs nearly all of its fuel".into()));
+            }
             let builder = Builder::start(&runtime, parent.clone(), state.clone(), slot, None)?;
             let mut builder = builder.prove_upgrade()?;
             if let Stage::Upgraded(finished) = &mut builder.stage {

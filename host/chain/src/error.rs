@@ -75,8 +75,8 @@ pub enum ChainError {
     OverrideSession(BlockId, u64),
     /// No block can be built under an override.
     #[error(
-        "no block can be built under the chain spec's override after {0}: {1}. Its `code` needs a \
-         higher version than the chain's runtime, and its `session` a runtime that can be forced"
+        "no block can be built under the chain spec's override after {0}: {1}. Its `code` may need \
+         a higher version than the chain's runtime, and its `session` a runtime that can be forced"
     )]
     OverrideFails(BlockId, Box<ChainError>),
     /// The database contradicts itself.

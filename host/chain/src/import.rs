@@ -140,8 +140,9 @@ impl Chain {
         }
         if header.digest.logs.contains(&DigestItem::RuntimeEnvironmentUpdated) {
             if let Some(pending) = runtimes::load(&self.executor, state, PENDING_CODE_KEY)? {
+                // Or any one validator could let in a runtime that the others cannot build with.
                 if purpose != Purpose::Justified {
-                    self.check_rehearsed(&pending, parent, state)?;
+                    self.rehearse(&pending, parent, state)?;
                 }
                 return Ok(pending);
             }

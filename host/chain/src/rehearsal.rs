@@ -37,7 +37,7 @@ const REMEMBERED: usize = 8;
 /// The share of its limits that a rehearsal needed, or how the runtime failed.
 type Outcome = Result<f64, String>;
 
-/// Outcomes within an author's budget, by parent block, the newest first.
+/// Outcomes by parent block, the newest first.
 #[derive(Default)]
 pub(crate) struct Rehearsals(Mutex<VecDeque<(Hash, Outcome)>>);
 
@@ -54,7 +54,7 @@ impl Chain {
         let outcome = match known.iter().find(|(hash, _)| *hash == parent.block.hash) {
             Some((_, outcome)) => outcome.clone(),
             None => {
-                let outcome = self.outcome(pending, Purpose::Author, parent, state)?;
+                let outcome = self.outcome(pending, parent, state)?;
                 known.truncate(REMEMBERED - 1);
                 known.push_front((parent.block.hash, outcome.clone()));
                 outcome
@@ -63,27 +63,9 @@ impl Chain {
         outcome.map_err(ChainError::Rehearsal)
     }
 
-    /// Checks an author that has taken up `pending`, or any one validator could let a bad runtime in.
-    pub(crate) fn check_rehearsed(
-        &self,
-        pending: &Runtime,
-        parent: &Lineage,
-        state: &Trie,
-    ) -> Result<(), ChainError> {
-        match self.rehearse(pending, parent, state) {
-            // The author may count fuel a little differently.
-            Err(ChainError::Rehearsal(_)) => self
-                .outcome(pending, Purpose::Import, parent, state)?
-                .map_err(ChainError::Rehearsal),
-            outcome => outcome,
-        }
-        .map(drop)
-    }
-
     fn outcome(
         &self,
         pending: &Runtime,
-        purpose: Purpose,
         parent: &Lineage,
         state: &Trie,
     ) -> Result<Outcome, ChainError> {
@@ -91,7 +73,7 @@ impl Chain {
         if !knows_rehearsals(&self.runtime(state)?, state)? && !knows_rehearsals(pending, state)? {
             return Ok(Ok(0.0));
         }
-        let mut stage = Stage::new(pending.clone(), purpose, parent.clone(), state.clone());
+        let mut stage = Stage::new(pending.clone(), parent.clone(), state.clone());
         stage.code = state.value_hash(PENDING_CODE_KEY)?;
         let failure = match stage.rehearse() {
             Ok(()) => return Ok(Ok(stage.costliest.max(stage.spent / BUDGETS))),
@@ -122,7 +104,7 @@ impl Chain {
         }
         let head = built.parent.follow(built.header()).map_err(ChainError::BuiltInvalid)?;
         let code = state.value_hash(CODE_KEY)?;
-        let stage = Stage::new(self.runtime(&state)?, Purpose::Author, head, state);
+        let stage = Stage::new(self.runtime(&state)?, head, state);
         Stage { code, ..stage }.block(None).map(drop)
     }
 }
@@ -161,7 +143,6 @@ struct Stage {
     runtime: Runtime,
     /// The hash of the runtime's blob, which each of its blocks must leave at `:code`.
     code: Option<[u8; 32]>,
-    purpose: Purpose,
     head: Lineage,
     state: Trie,
     /// In budgets: of all instances, and of the costliest one.
@@ -170,8 +151,8 @@ struct Stage {
 }
 
 impl Stage {
-    fn new(runtime: Runtime, purpose: Purpose, head: Lineage, state: Trie) -> Self {
-        Self { runtime, code: None, purpose, head, state, spent: 0.0, costliest: 0.0 }
+    fn new(runtime: Runtime, head: Lineage, state: Trie) -> Self {
+        Self { runtime, code: None, head, state, spent: 0.0, costliest: 0.0 }
     }
 
     fn rehearse(&mut self) -> Result<(), ChainError> {
@@ -233,7 +214,8 @@ impl Stage {
         let slot = self.head.next_slot();
         // With a second handle on the state, each block would copy all that the others wrote.
         let state = mem::replace(&mut self.state, Trie::in_memory());
-        let mut execution = Execution::start(&self.runtime, self.purpose, &self.head, state, slot)?;
+        let mut execution =
+            Execution::start(&self.runtime, Purpose::Author, &self.head, state, slot)?;
         let mut extrinsics = execution.inherents(InherentData::default())?;
         all_applied(execution.apply(&extrinsics)?, 0).map_err(ChainError::BuiltInvalid)?;
         let mut refusal = None;
@@ -256,7 +238,7 @@ impl Stage {
     }
 
     fn instance(&self) -> Instance {
-        self.runtime.instance(Overlay::new(self.state.clone()), self.purpose)
+        self.runtime.instance(Overlay::new(self.state.clone()), Purpose::Author)
     }
 
     fn ask<C: Call>(&mut self, call: &C) -> Result<C::Output, ChainError> {

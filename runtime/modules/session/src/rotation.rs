@@ -109,7 +109,6 @@ impl Hooks for Session {
     }
 
     fn on_initialize(&self, number: BlockNumber) -> Weight {
-        // Not in `on_upgrade`, which code that a chain spec substitutes never runs.
         let migrated = if self.wanted.exists() { 0 } else { self.migrate() };
         let forced = mortise_system::forced_session();
         let running = self.progress.get().filter(|progress| number <= progress.last_block);

@@ -28,7 +28,6 @@ impl Hooks for Staking {
     fn on_initialize(&self, number: BlockNumber) -> Weight {
         let Some(progress) = self.session.progress() else { return Weight::READ };
         let mut weight = BLOCK;
-        // Not in `on_upgrade`, which code that a chain spec substitutes never runs.
         if !self.validator_count.exists() {
             self.join_running_chain();
             weight = weight.reads(2).writes(7);
@@ -54,6 +53,10 @@ impl Hooks for Staking {
     /// After the block's transactions, so that all of them count in the election.
     fn on_finalize(&self, number: BlockNumber) {
         if self.session.progress().is_none_or(|progress| number != progress.last_block) {
+            return;
+        }
+        // Accounts or bonds may be half converted. The next session's end pays for this one too.
+        if mortise_system::is_migrating() {
             return;
         }
         let (present, blocks) = self.pay_session();

@@ -115,6 +115,7 @@ pub fn begin_block(system: &System, rows: &[Row], spec_version: u32, header: &He
 
     let upgraded_from = upgrade::settle(spec_version);
     if let Some(from_spec) = upgraded_from {
+        migrations::admit_new_modules(rows);
         rows.iter().for_each(|row| row.module.on_upgrade(from_spec));
     }
     let only_inherents = upgraded_from.is_some() || migrations::is_migrating();

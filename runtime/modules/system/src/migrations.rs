@@ -38,6 +38,15 @@ pub fn skip_migrations(rows: &[Row]) {
     }
 }
 
+/// Has each module that an upgrade adds start from the first migration that it lists.
+pub(crate) fn admit_new_modules(rows: &[Row]) {
+    for row in rows.iter().filter(|row| !has_storage(row)) {
+        if let Some(first) = row.module.migrations().first().filter(|first| first.version > 1) {
+            stored_version(row).set(&(first.version - 1));
+        }
+    }
+}
+
 /// Whether an upgrade's migrations are under way. Until they end, blocks take no transactions, and
 /// a hook must not read storage that one of them changes.
 pub fn is_migrating() -> bool {
@@ -52,8 +61,7 @@ pub(crate) fn advance(rows: &[Row], allowance: Weight) -> Weight {
         let (module, stored) = (row.index, stored_version(row));
         for migration in row.module.migrations() {
             let version = migration.version;
-            // A module that the upgrade adds has no earlier versions to go through.
-            if stored.get().checked_add(1) != Some(version) && has_storage(row) {
+            if stored.get().checked_add(1) != Some(version) {
                 continue;
             }
             let resumed = left_off.take_if(|it| (it.module, it.version) == (module, version));
@@ -76,6 +84,10 @@ pub(crate) fn advance(rows: &[Row], allowance: Weight) -> Weight {
             STORE.events.emit(Event::MigrationCompleted { module, version });
         }
     }
+    // Only a chain spec's substitute can take over in the middle of a migration.
+    if let Some(Underway { module, version, .. }) = left_off {
+        fail(module, version, format!("migration {version} of module {module} was left half done"));
+    }
     used
 }
 
@@ -88,11 +100,15 @@ fn begin(row: &Row, &Migration { version, ref checks, .. }: &Migration) -> Under
 /// is too late for that, and stopping would leave governance no way to repair anything.
 fn heed<T>(row: &Row, version: u16, when: &str, outcome: Result<T, &str>) -> Option<T> {
     if let Err(reason) = &outcome {
-        STORE.events.emit(Event::MigrationCheckFailed { module: row.index, version });
         let failure = format!("the check {when} migration {version} of {}: {reason}", row.name);
-        STORE.failed_check.update(|first| _ = first.get_or_insert(failure));
+        fail(row.index, version, failure);
     }
     outcome.ok()
+}
+
+fn fail(module: u8, version: u16, failure: String) {
+    STORE.events.emit(Event::MigrationCheckFailed { module, version });
+    STORE.failed_check.update(|first| _ = first.get_or_insert(failure));
 }
 
 /// Says what is wrong if a check failed, or a module's storage is not at its code's version.

@@ -118,3 +118,17 @@ fn the_inherent_comes_before_transactions_and_never_from_a_pool() {
     let answer = crate::offences::validate(&mut chain, inherent);
     assert_eq!(answer, Err(InvalidTransaction::MandatoryValidation.into()));
 }
+
+#[test]
+fn a_session_that_ends_during_a_migration_is_paid_for_with_the_next() {
+    let mut chain = Chain::new(1, 2);
+    let migration = prefix(&["System", "Migration"]);
+    chain.go_to_last_block();
+    chain.read(|| mortise_framework::host::storage::set(&migration, &[0]));
+    chain.close();
+    assert_eq!(chain.held(1), BOND);
+    chain.read(|| mortise_framework::host::storage::clear(&migration));
+    chain.open(None, Default::default());
+    chain.go_to(2);
+    assert_eq!(chain.held(1), BOND + 4 * STAKING.block_reward);
+}

@@ -38,7 +38,9 @@ pub enum Fault {
     CodeOverwritten,
     SessionGarbled,
     EveryBlockCostly,
-    /// One block needs three quarters of an author's budget.
+    /// One block needs a little over half of an author's budget.
+    HalfTheBudget,
+    /// One block needs nearly all of it.
     NearTheBudget,
     /// One block needs twice an author's budget.
     OverTheBudget,
@@ -124,7 +126,8 @@ impl Hooks for Counter {
             10 if self.has(Fault::SessionGarbled) => {
                 add_to_digest(DigestItem::Consensus(ENGINE, vec![1]));
             }
-            10 if self.has(Fault::NearTheBudget) => burn(75),
+            10 if self.has(Fault::HalfTheBudget) => burn(60),
+            10 if self.has(Fault::NearTheBudget) => burn(85),
             10 if self.has(Fault::OverTheBudget) => burn(200),
             80.. if self.has(Fault::TrapsLater) => panic!("the hook is wrong at last"),
             20.. if self.has(Fault::FeesUnpayableLater) => {

@@ -137,6 +137,20 @@ fn a_module_without_storage_starts_from_the_first_migration_that_is_left() {
 }
 
 #[test]
+fn a_module_without_storage_finishes_a_first_migration_of_several_blocks() {
+    let mut chain = launch(|_| Vec::new());
+    upgrade::<2>(&mut chain, |it| {
+        let step = |done: Option<()>| {
+            it.log.append(&5);
+            done.is_none().then_some(())
+        };
+        vec![Migration::steps(5, Weight::millis(50), step)]
+    });
+    assert_eq!(chain.run(|| LEDGER.log.get()), [5, 5]);
+    assert_eq!(chain.call(&CheckState(64)), Ok(()));
+}
+
+#[test]
 fn the_check_after_gets_what_the_check_before_noted_blocks_earlier() {
     let mut chain = with_narrow_amounts(120);
     upgrade::<2>(&mut chain, |it| {
