@@ -79,7 +79,7 @@ fn compile_in(
 #[doc(hidden)]
 pub fn compile_with_benchmarks(folder: &Path) -> Result<Built, BuildError> {
     let package = Package { with_benchmarks: true, ..Package::find(folder)? };
-    compile_in(&package, &package.target_dir)
+    compile_in(&package, &package.target_dir, None)
 }
 
 fn build_script(folder: &Path, name: fn(&Built) -> &str) {

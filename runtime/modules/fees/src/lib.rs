@@ -5,6 +5,8 @@
 
 #![no_std]
 
+mod benchmarks;
+
 use mortise_balances::Balances;
 use mortise_framework::{Bill, Fees, InclusionFee, Share, api::InvalidTransaction, prelude::*};
 
@@ -128,7 +130,6 @@ impl Hooks for TransactionPayment {
 }
 
 #[cfg(test)]
-mod benchmarks;
 mod tests {
     use super::*;
 
