@@ -19,7 +19,8 @@ fn a_dry_run_migrates_the_real_state_and_changes_nothing() {
     }
     let report = node.cli(&["upgrade", COUNTER_V2, "--dry-run", "--blocks=3", "--json"]).json();
     assert_eq!((&report["success"], &report["blocks"]), (&json!(true), &json!(4)));
-    dry_run(COUNTER_BROKEN).fails_with("its block 1 fails: the runtime panicked: Counter.Count");
+    dry_run(COUNTER_BROKEN)
+        .fails_with("its block 1 fails: the runtime panicked: the migration is wrong");
     dry_run(COUNTER_V1).fails_with("the chain is at spec version 1, and this is 1");
 
     assert_eq!(node.rpc.spec_version_at(node.rpc.wait_for_progress().number), 1);

@@ -26,8 +26,10 @@ fn a_project_depends_on_the_checkout_that_built_the_binary_or_on_the_one_that_is
     assert_eq!(framework_of(&near)["path"], framework.to_str().unwrap());
 
     let odd = scratch.path(r#"a "quoted" $SOURCE\"#);
-    fs::create_dir_all(format!("{odd}/runtime/framework")).unwrap();
-    fs::write(format!("{odd}/runtime/framework/Cargo.toml"), "").unwrap();
+    fs::create_dir(&odd).unwrap();
+    for entry in ["Cargo.toml", "runtime"] {
+        std::os::unix::fs::symlink(repository().join(entry), format!("{odd}/{entry}")).unwrap();
+    }
     mortise(&["new", &far, "--name", "far", "--path", &odd]).succeeds();
     assert_eq!(framework_of(&far)["path"], format!("{odd}/runtime/framework"));
     assert!(fs::read_to_string(format!("{far}/src/lib.rs")).unwrap().contains(r#"name: "far""#));

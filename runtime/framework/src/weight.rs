@@ -27,7 +27,7 @@ impl Weight {
     /// One storage write, with its part of the state root.
     pub const WRITE: Self = Self::micros(2);
     /// What every transaction takes beside its call: its signature, nonce, fee and outcome.
-    pub const TRANSACTION: Self = Self::micros(12);
+    pub const TRANSACTION: Self = Self::micros(14);
 
     const fn picos(ref_time: u64) -> Self {
         Self { ref_time, proof_size: 0 }

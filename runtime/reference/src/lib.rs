@@ -19,7 +19,7 @@ use mortise_utility::Utility;
 pub const UNIT: Balance = 1_000_000_000_000;
 
 runtime! {
-    0 => System { max_block_weight: Weight::millis(210), max_block_bytes: 4 << 20, ss58_prefix: 42 },
+    0 => System { max_block_weight: Weight::millis(225), max_block_bytes: 4 << 20, ss58_prefix: 42 },
     1 => Timestamp { slot_millis: 250 },
     2 => Balances { existential_deposit: UNIT / 1_000 },
     3 => TransactionPayment {

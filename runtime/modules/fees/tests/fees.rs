@@ -5,8 +5,8 @@ use mortise_framework::{Bill, Fees, InclusionFee, Share, api::InvalidTransaction
 use mortise_system::lifecycle::Usage;
 use mortise_testkit::{ALICE, TestChain};
 
-/// The fee of [`bill`] without its tip: 12 µs of base, 100 bytes and 30 µs.
-const FEE: Balance = 12_000 + 700 + 30_000;
+/// The fee of [`bill`] without its tip: 14 µs of base, 100 bytes and 30 µs.
+const FEE: Balance = 14_000 + 700 + 30_000;
 
 fn dev() -> (TestChain, &'static TransactionPayment) {
     let mut chain = TestChain::dev();
@@ -60,7 +60,7 @@ fn a_block_full_by_either_limit_raises_every_part_of_the_fee() {
             usage.store();
         });
         chain.next_block();
-        let raised = InclusionFee { base_fee: 12_024, len_fee: 7_014, adjusted_weight_fee: 30_060 };
+        let raised = InclusionFee { base_fee: 14_028, len_fee: 7_014, adjusted_weight_fee: 30_060 };
         assert_eq!(chain.run(|| fees.quote(Weight::micros(30), 1_000)), raised);
         chain.next_block();
         chain.next_block();

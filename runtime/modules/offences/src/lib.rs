@@ -92,7 +92,7 @@ impl From<EvidenceError> for Error {
 
 /// Two BLS signatures at worst, and copying and hashing the evidence.
 fn weight_of(evidence: &Evidence) -> Weight {
-    let bytes = Weight::nanos(10).times(evidence.encoded_size() as u64);
+    let bytes = Weight::nanos(50).times(evidence.encoded_size() as u64);
     Weight::millis(4).plus(bytes).reads(24).writes(16)
 }
 

@@ -133,7 +133,7 @@ pub enum Error {
     Elected,
 }
 
-const EDIT: Weight = Weight::micros(100).reads(MAX_VALIDATORS as u64 + 2).writes(2);
+const EDIT: Weight = Weight::micros(260).reads(MAX_VALIDATORS as u64 + 2).writes(2);
 
 #[calls]
 impl Session {

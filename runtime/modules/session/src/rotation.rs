@@ -10,7 +10,7 @@ use mortise_system::add_to_digest;
 
 const BLOCK: Weight = Weight::micros(4).reads(4).writes(1);
 /// For each validator: copying its seat, counting its keys in, and counting forgotten ones out.
-const SEAT: Weight = Weight::micros(5).reads(11).writes(8);
+const SEAT: Weight = Weight::micros(17).reads(11).writes(8);
 
 impl Session {
     pub(crate) fn next_session(&self) -> primitives::Session {

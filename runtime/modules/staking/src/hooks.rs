@@ -4,11 +4,11 @@ use crate::{SURVEY, Staking};
 use mortise_framework::prelude::*;
 
 /// Finding the author, among as many validators as there can be, and crediting it.
-const BLOCK: Weight = Weight::micros(20).reads(8).writes(1);
+const BLOCK: Weight = Weight::micros(26).reads(8).writes(1);
 /// For each validator at the start of a session.
 const ACCOUNTING: Weight = Weight::micros(3).reads(1).writes(1);
 /// For each validator at the end of a session: its reward, and its absence or offence.
-const SETTLEMENT: Weight = Weight::micros(30).reads(16).writes(10);
+const SETTLEMENT: Weight = Weight::micros(70).reads(16).writes(10);
 
 impl Staking {
     /// The chain has lost validators for good, which is no offence. The cut session is paid for.

@@ -139,9 +139,9 @@ pub enum Error {
 }
 
 /// Changing a bond, and searching the candidates and three sessions for its stash.
-const BOND: Weight = Weight::micros(100).reads(14).writes(10);
+const BOND: Weight = Weight::micros(300).reads(14).writes(10);
 /// Reading the stake of every candidate.
-const SURVEY: Weight = Weight::micros(2).reads(3).times(MAX_CANDIDATES as u64);
+const SURVEY: Weight = Weight::micros(4).reads(3).times(MAX_CANDIDATES as u64);
 
 /// One BLS signature, and parsing, summing and crediting each key that may have signed.
 fn weight_of(justification: &Justification) -> Weight {
@@ -149,7 +149,7 @@ fn weight_of(justification: &Justification) -> Weight {
         Justification::Aggregate { signers, .. } => signers.len().saturating_mul(8),
         _ => MAX_VALIDATORS,
     };
-    Weight::micros(60).reads(1).writes(1).times(keys as u64).plus(Weight::millis(2))
+    Weight::micros(105).reads(1).writes(1).times(keys as u64).plus(Weight::millis(2))
 }
 
 #[calls]
@@ -221,7 +221,7 @@ impl Staking {
     }
 
     /// Chooses where the stash's rewards go.
-    #[call(index = 7, weight = Weight::micros(5).reads(3).writes(1))]
+    #[call(index = 7, weight = Weight::micros(7).reads(3).writes(1))]
     pub fn set_payee(&self, Signed(sender): Signed, payee: RewardDestination) -> Outcome<Error> {
         self.payee.insert(&self.controlled(&sender)?.stash, &payee);
         Ok(())
@@ -248,7 +248,7 @@ impl Staking {
     }
 
     /// Sets the most validators that are elected.
-    #[call(index = 9, weight = Weight::micros(2).reads(1).writes(2))]
+    #[call(index = 9, weight = Weight::micros(4).reads(1).writes(2))]
     pub fn set_validator_count(&self, _: Root, Compact(new): Compact<u32>) -> Outcome<Error> {
         Ok(self.set_counts(self.minimum_validator_count.get(), new)?)
     }
@@ -281,7 +281,7 @@ impl Staking {
     }
 
     /// Sets the size under which the set of validators does not shrink.
-    #[call(index = 35, weight = Weight::micros(2).reads(1).writes(2))]
+    #[call(index = 35, weight = Weight::micros(4).reads(1).writes(2))]
     pub fn set_minimum_validator_count(
         &self,
         _: Root,
