@@ -87,5 +87,5 @@ fn the_chain_finalizes_through_bad_upgrades_and_then_takes_a_good_one() {
         );
         validators.node(seat).wait_for_log(&format!("{} in the background", Hash::of(&good)));
     }
-    validators.assert_agreement();
+    validators.assert_agreement_despite(&["fails its rehearsal"]);
 }

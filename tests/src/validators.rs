@@ -83,7 +83,7 @@ impl Validators {
         let mut nodes: Vec<_> = seats.iter().filter_map(|&seat| self.nodes[seat].take()).collect();
         nodes.iter_mut().for_each(Node::kill);
         self.rewire();
-        nodes.iter().for_each(assert_no_alarm);
+        nodes.iter().for_each(|node| assert_no_alarm(node, &[]));
     }
 
     /// Starts these on the files that they left, at the addresses that the others know.
@@ -129,9 +129,15 @@ impl Validators {
     /// called final at its height, and that none has raised an alarm.
     #[track_caller]
     pub fn assert_agreement(&mut self) {
+        self.assert_agreement_despite(&[]);
+    }
+
+    /// As [`Self::assert_agreement`], but alarms that have any of these texts are expected.
+    #[track_caller]
+    pub fn assert_agreement_despite(&mut self, expected: &[&str]) {
         for node in self.nodes.iter().flatten() {
             self.witness.agrees_with(&node.rpc);
-            assert_no_alarm(node);
+            assert_no_alarm(node, expected);
         }
     }
 
@@ -160,8 +166,9 @@ impl Validators {
 }
 
 #[track_caller]
-fn assert_no_alarm(node: &Node) {
+fn assert_no_alarm(node: &Node, expected: &[&str]) {
     let log = node.log();
-    let alarm = log.lines().find(|line| ALARMS.iter().any(|alarm| line.contains(alarm)));
+    let has_any = |line: &str, texts: &[&str]| texts.iter().any(|text| line.contains(text));
+    let alarm = log.lines().find(|line| has_any(line, &ALARMS[..]) && !has_any(line, expected));
     assert_eq!(alarm, None);
 }
