@@ -6,7 +6,6 @@ mod item;
 mod layout;
 mod report;
 mod sample;
-mod shim;
 mod state;
 mod storage;
 #[cfg(test)]

@@ -1,7 +1,6 @@
 //! Builds blocks on a copy of a state, with an author's calls and an author's budget.
 //! It keeps the last write to each key.
 
-use super::shim::{CheckState, IsMigrating, MakeProbe};
 use super::state::{Entries, Snapshot, with_entries};
 use crate::blob::Blob;
 use anyhow::{Context, anyhow, ensure};
@@ -10,6 +9,7 @@ use mortise_api::{
     ApplyExtrinsics, Call, FinalizeBlock, InherentData, InherentExtrinsics, InitializeBlock,
     Refusal, TransactionSource, ValidateTransaction,
 };
+use mortise_api::{CheckState, IsMigrating, MakeProbe};
 use mortise_crypto::{Keypair, Scheme};
 use mortise_executor::{Error, Fault, Instance, Purpose};
 use mortise_primitives::{BlockId, Digest, DigestItem, Extrinsic, Header, Slot};
