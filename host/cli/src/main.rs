@@ -16,6 +16,7 @@ mod output;
 mod password;
 mod purge;
 mod query;
+mod relay;
 mod remote;
 mod run;
 mod secret;
@@ -71,6 +72,8 @@ enum Command {
     /// Watch a validator, or hand it over to new keys.
     #[command(subcommand)]
     Validator(validator::Command),
+    /// Carry Ethereum's headers and deposits to a running chain.
+    Relay(Box<relay::Args>),
     /// Run a network of nodes on loopback.
     Testnet(testnet::Args),
     /// Measure this machine, or a runtime's weights.
@@ -114,6 +117,7 @@ async fn dispatch(cli: Cli) -> anyhow::Result<()> {
         Command::Query(args) => query::run(args).await,
         Command::Upgrade(args) => upgrade::run(args).await,
         Command::Validator(command) => validator::run(command).await,
+        Command::Relay(args) => relay::run(*args).await,
         Command::Testnet(args) => testnet::run(args).await,
         Command::Bench(command) => bench::run(command).await,
     }

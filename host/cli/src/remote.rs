@@ -46,12 +46,18 @@ enum AccountScheme {
 }
 
 #[derive(clap::Args)]
-pub(crate) struct Sender {
+pub(crate) struct Signer {
     #[command(flatten)]
     pub(crate) secret: Secret,
     /// The scheme of the signing key.
     #[arg(long, value_enum, ignore_case = true, default_value = "sr25519")]
     scheme: AccountScheme,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Sender {
+    #[command(flatten)]
+    pub(crate) signer: Signer,
     /// Pay this on top of the fee, for a better place in the queue, such as 0.01 or 2UNIT.
     #[arg(long, value_name = "AMOUNT", default_value = "0")]
     tip: String,
@@ -63,7 +69,7 @@ pub(crate) struct Sender {
     timeout: u64,
 }
 
-impl Sender {
+impl Signer {
     pub(crate) fn key(&self, uri: &str) -> anyhow::Result<Keypair> {
         let scheme = match self.scheme {
             AccountScheme::Sr25519 => Scheme::Sr25519,
@@ -72,7 +78,9 @@ impl Sender {
         };
         Ok(Keypair::from_uri(scheme, uri)?)
     }
+}
 
+impl Sender {
     pub(crate) async fn connect(&self, remote: &Remote) -> anyhow::Result<Client> {
         Ok(remote.connect().await?.with_patience(self.patience()))
     }

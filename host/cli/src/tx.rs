@@ -45,7 +45,7 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<()> {
         call = remote::sudo(&metadata, &call)?;
     }
     // Last, so that whoever is asked for the secret has seen what it will sign.
-    let key = sender.key(&sender.secret.require()?)?;
+    let key = sender.signer.key(&sender.signer.secret.require()?)?;
     let outcome = sender.send(remote, &client, &key, &call, terms).await?;
     print(&outcome, remote.json)?;
     match outcome.failure() {

@@ -49,13 +49,13 @@ pub(crate) async fn run(
     let hash = Hash::of(&code);
     let authorized = system_value(&client, "AuthorizedUpgrade", At::Best).await?;
     let is_authorized = authorized["code_hash"] == hash.to_string();
-    let key = match sender.secret.read()? {
-        Some(uri) => sender.key(&uri)?,
-        None if client.is_development() => sender.key("//Alice")?,
-        None if is_authorized => sender.key(&sender.secret.require()?)?,
+    let key = match sender.signer.secret.read()? {
+        Some(uri) => sender.signer.key(&uri)?,
+        None if client.is_development() => sender.signer.key("//Alice")?,
+        None if is_authorized => sender.signer.key(&sender.signer.secret.require()?)?,
         None => {
             let why = "this is no development chain, so give its sudo key";
-            sender.key(&sender.secret.require().context(why)?)?
+            sender.signer.key(&sender.signer.secret.require().context(why)?)?
         }
     };
     let old = client.version(At::Best).await?;

@@ -75,6 +75,13 @@ impl Metadata {
         Ok((encoded, amounts))
     }
 
+    /// The two bytes that a call starts with, for those who encode its arguments themselves.
+    pub fn call_index(&self, module: &str, call: &str) -> Result<[u8; 2], Error> {
+        let module = self.find_module(module)?;
+        let call = find(self.calls(module), call, |call| &call.name, &module.name, "call")?;
+        Ok([module.index, call.index])
+    }
+
     /// An encoded call as JSON: the form in which it is an argument of another call.
     pub fn decode_call(&self, call: &[u8]) -> Result<Value, Error> {
         self.decode_all(call, self.runtime.extrinsic.call_ty.id, "the call")

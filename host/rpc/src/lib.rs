@@ -26,7 +26,7 @@ use mortise_chain::Chain;
 use mortise_keystore::Keystore;
 use mortise_pool::Pool;
 
-pub use monitoring::start_monitoring;
+pub use monitoring::{start_metrics, start_monitoring};
 pub use peering::{PeerSummary, Peering, PeeringSource};
 pub use server::{Server, StartError, start, start_with};
 

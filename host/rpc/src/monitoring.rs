@@ -14,17 +14,31 @@ pub async fn start_monitoring(
     peering: PeeringSource,
     metrics: Arc<dyn Fn() -> String + Send + Sync>,
 ) -> Result<Server, StartError> {
+    start(address, Some(peering), metrics).await
+}
+
+/// Serves `/metrics` alone, for a process that is not a node.
+pub async fn start_metrics(
+    address: SocketAddr,
+    metrics: Arc<dyn Fn() -> String + Send + Sync>,
+) -> Result<Server, StartError> {
+    start(address, None, metrics).await
+}
+
+async fn start(
+    address: SocketAddr,
+    peering: Option<PeeringSource>,
+    metrics: Arc<dyn Fn() -> String + Send + Sync>,
+) -> Result<Server, StartError> {
     serve(address, "--prometheus-port", move |socket, stop| {
         let (peering, metrics) = (peering.clone(), metrics.clone());
         let service = tower::service_fn(move |request: Request<_>| {
-            let response =
-                probe(&request, &peering).unwrap_or_else(|| match request.uri().path() {
-                    "/metrics" => typed(StatusCode::OK, "text/plain; version=0.0.4", metrics()),
-                    _ => plain(
-                        StatusCode::NOT_FOUND,
-                        "Try /metrics, /health or /health/readiness.\n",
-                    ),
-                });
+            let probed = peering.as_ref().and_then(|peering| probe(&request, peering));
+            let response = probed.unwrap_or_else(|| match request.uri().path() {
+                "/metrics" => typed(StatusCode::OK, "text/plain; version=0.0.4", metrics()),
+                _ if peering.is_none() => plain(StatusCode::NOT_FOUND, "Try /metrics.\n"),
+                _ => plain(StatusCode::NOT_FOUND, "Try /metrics, /health or /health/readiness.\n"),
+            });
             std::future::ready(Ok::<_, Infallible>(response))
         });
         tokio::spawn(serve_with_graceful_shutdown(socket, service, stop.shutdown()));

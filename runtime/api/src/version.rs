@@ -36,6 +36,8 @@ impl Api {
     pub const OFFENCES: Self = Self::new("Offences", 0x4f63f243c7571bf3, 1);
     /// `is_migrating`, `is_on_probation`, `check_state`, `make_probe`. Nor does it list this one.
     pub const UPGRADE: Self = Self::new("Upgrade", 0xb9aba5919ec8c9e8, 1);
+    /// `anchor`, `is_proven`, `is_payable`. Nor this one.
+    pub const EXCHANGE: Self = Self::new("Exchange", 0xbfc912c7aa34b4fb, 1);
 
     /// What a runtime must have for a node to build blocks with it, and for clients to replace it.
     pub const REQUIRED: &[Self] = &[
@@ -96,6 +98,7 @@ mod tests {
             Api::GENESIS,
             Api::OFFENCES,
             Api::UPGRADE,
+            Api::EXCHANGE,
         ]) {
             let hash = blake2b_simd::Params::new().hash_length(8).hash(api.name.as_bytes());
             assert_eq!(api.id, hash.as_bytes(), "{}", api.name);

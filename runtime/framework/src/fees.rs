@@ -1,6 +1,6 @@
 //! What the executive asks of the module that charges for transactions.
 
-use crate::Weight;
+use crate::{Waiver, Weight};
 use codec::{Decode, Encode};
 use mortise_api::InvalidTransaction;
 use mortise_primitives::{AccountId, Balance};
@@ -18,6 +18,9 @@ pub trait Fees {
     ///
     /// The executive undoes the writes if the transaction is refused, here or later.
     fn charge(&self, bill: &Bill) -> Result<u64, InvalidTransaction>;
+
+    /// Gives back the fee for what the call of a charged transaction waived. The tip stays paid.
+    fn refund(&self, _bill: &Bill, _waiver: Waiver) {}
 }
 
 /// A transaction, as far as its price goes.

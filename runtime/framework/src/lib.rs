@@ -23,6 +23,7 @@ mod outcome;
 mod row;
 mod storage;
 mod unsigned;
+mod waiver;
 mod weight;
 
 pub use address::MultiAddress;
@@ -46,6 +47,7 @@ pub use storage::{
     WhenAbsent,
 };
 pub use unsigned::{UnsignedCalls, ValidatesUnsigned};
+pub use waiver::Waiver;
 pub use weight::Weight;
 
 pub use codec;

@@ -1,10 +1,14 @@
 //! The runtime that the node embeds: accounts, a currency, fees, batches, a sudo key, a
-//! council, and validators that are elected by stake.
+//! council, validators that are elected by stake, and a bridge from Ethereum.
 
 #![no_std]
 
+use mortise_assets::Assets;
 use mortise_balances::Balances;
 use mortise_council::Council;
+use mortise_ethereum_beacon::EthereumBeacon;
+use mortise_ethereum_poa::EthereumPoa;
+use mortise_exchange::{Exchange, one_for_one};
 use mortise_executive::{System, Version, export, runtime};
 use mortise_fees::TransactionPayment;
 use mortise_framework::{Weight, primitives::Balance};
@@ -42,6 +46,15 @@ runtime! {
     8 => Offences { slash_percent: 10, reporter_percent: 10, staking: &STAKING },
     // A week of blocks.
     10 => Council<RuntimeCall> { lifetime: 2_419_200 },
+    11 => Assets {},
+    12 => EthereumPoa { kept_blocks: 65_536, timestamp: &TIMESTAMP },
+    13 => EthereumBeacon { kept_blocks: 65_536, timestamp: &TIMESTAMP },
+    14 => Exchange {
+        clients: &[("EthereumPoa", &ETHEREUM_POA), ("EthereumBeacon", &ETHEREUM_BEACON)],
+        conversion: &one_for_one,
+        balances: &BALANCES,
+        assets: &ASSETS,
+    },
 }
 
 export!(Runtime, Version { name: "mortise", spec: 2, transaction: 1 });

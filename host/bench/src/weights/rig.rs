@@ -157,8 +157,11 @@ fn most_transactions(listing: &Listing) -> u32 {
 
 /// Starts a child of `parent`, this many slots after it.
 pub(super) fn start(chain: &Chain, parent: &Lineage, slots: u64) -> Result<Builder, Error> {
+    // Fixed, so that every run is the same, and late enough for calls that name past times.
+    const LAUNCH_MILLIS: u64 = 1 << 40;
     let length = u64::from(parent.session.slot_millis);
-    let slot = Slot { start_millis: (parent.slot.start_millis / length + slots) * length };
+    let start_millis = (parent.slot.start_millis.max(LAUNCH_MILLIS) / length + slots) * length;
+    let slot = Slot { start_millis };
     Ok(chain.build(&parent.block.hash, slot)?)
 }
 

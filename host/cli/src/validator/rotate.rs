@@ -38,7 +38,7 @@ pub(super) async fn run(args: Args) -> anyhow::Result<()> {
         survey::is_validator(client).await?,
         "this node would not sign: start it with --validator"
     );
-    let key = sender.key(&sender.secret.require()?)?;
+    let key = sender.signer.key(&sender.signer.secret.require()?)?;
     let controller = ss58::encode(&key.account(), client.ss58_prefix());
     rotation.catch_up().await?;
     rotation.settle(&controller).await?;

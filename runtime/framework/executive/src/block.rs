@@ -17,7 +17,7 @@ use alloc::{
 };
 use core::cmp::Ordering;
 use mortise_framework::{
-    Dispatch, DispatchError, InherentData, Origin, Phase, Row, Weight,
+    Dispatch, DispatchError, InherentData, Origin, Phase, Row, Waiver, Weight,
     api::{InvalidTransaction, Refusal, TransactionValidityError, UnknownTransaction},
     host::log,
     primitives::{Block, Extrinsic, Header},
@@ -209,9 +209,9 @@ impl Batch {
         let admitted = transact(|| self.gate.admit(signing, call_weight, bytes))?;
         self.usage.normal = self.usage.normal.plus(weight);
 
-        let result = call.dispatch(Origin::Signed(admitted.sender));
-        let dispatch_info =
-            DispatchInfo { weight, class: DispatchClass::Normal, pays_fee: Pays::Yes };
+        let (result, waiver) = Waiver::collect(|| call.dispatch(Origin::Signed(admitted.sender)));
+        let pays_fee = self.gate.settle(&admitted, waiver);
+        let dispatch_info = DispatchInfo { weight, class: DispatchClass::Normal, pays_fee };
         lifecycle::emit(match result {
             Ok(()) => Event::ExtrinsicSuccess { dispatch_info },
             Err(dispatch_error) => Event::ExtrinsicFailed { dispatch_error, dispatch_info },

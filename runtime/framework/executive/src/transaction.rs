@@ -10,13 +10,13 @@ use alloc::{vec, vec::Vec};
 use codec::Encode;
 use core::{cmp::Ordering, convert::Infallible};
 use mortise_framework::{
-    Bill, Dispatch, Fees, Row, Weight,
+    Bill, Dispatch, Fees, Row, Waiver, Weight,
     api::{InvalidTransaction, TransactionValidityError, UnknownTransaction, ValidTransaction},
     host::{hashing::blake2_256, signatures},
     primitives::{AccountId, BlockNumber, Hash, Nonce},
     transact,
 };
-use mortise_system::{System, block_hash, block_number, lifecycle};
+use mortise_system::{Pays, System, block_hash, block_number, lifecycle};
 
 /// A longer payload is signed by its hash.
 const MAX_UNHASHED_PAYLOAD: usize = 256;
@@ -46,6 +46,7 @@ pub(crate) struct Gate {
 
 pub(crate) struct Admitted {
     pub(crate) sender: AccountId,
+    bill: Bill,
     priority: u64,
     account_nonce: Nonce,
 }
@@ -104,7 +105,14 @@ impl Gate {
         let bill = Bill { payer: sender, weight, bytes, share, tip: signing.tip };
         let priority = self.fees.map_or(Ok(0), |fees| fees.charge(&bill))?;
         self.check_signature(signing, &sender, birth)?;
-        Ok(Admitted { sender, priority, account_nonce })
+        Ok(Admitted { sender, bill, priority, account_nonce })
+    }
+
+    /// Refunds what the call of an admitted transaction waived, and says whether a fee is left.
+    pub(crate) fn settle(&self, admitted: &Admitted, waiver: Option<Waiver>) -> Pays {
+        let Some((waiver, fees)) = waiver.zip(self.fees) else { return Pays::Yes };
+        fees.refund(&admitted.bill, waiver);
+        if waiver.covers(&admitted.bill) { Pays::No } else { Pays::Yes }
     }
 
     fn birth_hash(&mut self, number: BlockNumber) -> Result<Hash, InvalidTransaction> {
@@ -160,7 +168,7 @@ pub(crate) fn validate<R: Runtime>(
     };
     let mut gate = Gate::after::<R>(version, parent);
     let answer = without_trace(|| gate.admit(&signing, decoded.call.weight(), decoded.bytes));
-    let Admitted { sender, priority, account_nonce } = answer?;
+    let Admitted { sender, priority, account_nonce, .. } = answer?;
     let tag = |nonce: Nonce| (sender, nonce).encode();
     Ok(ValidTransaction {
         priority,

@@ -121,15 +121,19 @@ impl TestChain {
     /// Ends the present block and starts the next, one slot later, with every module's hooks.
     /// Answers the header of the block that ended, which the first time is genesis.
     pub fn next_block(&mut self) -> Header {
+        let now = self.run(|| TIMESTAMP.now());
+        self.jump_to(now + u64::from(TIMESTAMP.slot_millis))
+    }
+
+    /// As [`Self::next_block`], with the next block at this later time in Unix milliseconds.
+    pub fn jump_to(&mut self, start_millis: u64) -> Header {
         let rows = &self.rows;
         self.state.run(|| {
             let ended = match mortise_system::block_number() {
                 0 => Header { digest: lifecycle::end_genesis(), ..Header::default() },
                 _ => lifecycle::end_block(rows),
             };
-            let number = ended.number + 1;
-            let start_millis = u64::from(number) * u64::from(TIMESTAMP.slot_millis);
-            let header = child_header(ended.hash(), number, start_millis);
+            let header = child_header(ended.hash(), ended.number + 1, start_millis);
             lifecycle::begin_block(&SYSTEM, rows, SPEC_VERSION, &header);
             TIMESTAMP.set(Inherent, Compact(start_millis)).expect("each slot is later");
             ended

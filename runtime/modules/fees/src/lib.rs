@@ -1,14 +1,16 @@
 //! Transaction fees: (base + length + weight) x congestion + tip, all burned.
 //!
-//! A fee is taken before the call and never refunded, so a quote at one block is exactly what the
-//! next block charges.
+//! A fee is taken before the call, so a quote at one block is exactly what the next block charges.
+//! Only what the call waives is given back.
 
 #![no_std]
 
 mod benchmarks;
 
 use mortise_balances::Balances;
-use mortise_framework::{Bill, Fees, InclusionFee, Share, api::InvalidTransaction, prelude::*};
+use mortise_framework::{
+    Bill, Fees, InclusionFee, Share, Waiver, api::InvalidTransaction, prelude::*,
+};
 
 /// Transaction fees, tips and congestion pricing.
 #[derive(Module)]
@@ -31,6 +33,8 @@ pub struct TransactionPayment {
 pub enum Event {
     /// A transaction's fee was burned. `actual_fee` includes the tip.
     TransactionFeePaid { who: AccountId, actual_fee: Balance, tip: Balance },
+    /// A call served the chain, and this much of its fee was given back.
+    FeeRefunded { who: AccountId, amount: Balance },
 }
 
 /// A number with 18 decimals.
@@ -104,6 +108,19 @@ impl Fees for TransactionPayment {
         self.events.emit(Event::TransactionFeePaid { who: payer, actual_fee, tip });
         let tip_for_a_whole_block = scale(tip, BILLION, share.billionths().max(1).into());
         Ok(tip_for_a_whole_block.try_into().unwrap_or(u64::MAX))
+    }
+
+    fn refund(&self, bill: &Bill, waiver: Waiver) {
+        let amount = if waiver.covers(bill) {
+            self.quote(bill.weight, bill.bytes).total()
+        } else {
+            let part = self.quote(waiver.weight, waiver.bytes.min(bill.bytes));
+            InclusionFee { base_fee: 0, ..part }.total()
+        };
+        // This fails if a batch has emptied the account, and the refund is too small to reopen it.
+        if self.balances.mint(&bill.payer, amount).is_ok() {
+            self.events.emit(Event::FeeRefunded { who: bill.payer, amount });
+        }
     }
 }
 

@@ -7,12 +7,13 @@ mod inherents;
 mod migrations;
 mod transactions;
 mod upgrades;
+mod waivers;
 
 use mortise_balances::{Balances, BalancesCall};
 use mortise_executive::{System, Version, export, runtime};
 use mortise_fees::TransactionPayment;
 use mortise_framework::{
-    Apis, Inherent, InherentData, MakesInherent,
+    Apis, Inherent, InherentData, MakesInherent, Waiver,
     api::{Api, Refusal},
     prelude::*,
     primitives::Extrinsic,
@@ -58,6 +59,13 @@ impl Probe {
     #[call(index = 2, weight = Weight::millis(*millis))]
     pub fn weigh(&self, _: Signed, millis: u64) -> Outcome<Error> {
         ensure!(millis > 0, Error::Refused);
+        Ok(())
+    }
+
+    #[call(index = 20, weight = Weight::micros(100))]
+    pub fn serve_chain(&self, _: Signed, micros: u64, bytes: u32, fails: bool) -> Outcome<Error> {
+        Waiver { weight: Weight::micros(micros), bytes }.grant();
+        ensure!(!fails, Error::Refused);
         Ok(())
     }
 }

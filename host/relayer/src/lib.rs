@@ -1,0 +1,41 @@
+//! Carries Ethereum's headers, and proofs of locks, to a Mortise chain.
+//!
+//! A relay stores nothing and is trusted for nothing. Each round reads what the chain lacks and
+//! submits some of it, so a relay can be killed at any moment, and several can run at once.
+
+mod authority;
+mod beacon;
+mod deposits;
+mod encoding;
+mod error;
+mod ethereum;
+mod metrics;
+mod pace;
+mod proofs;
+mod provider;
+mod relay;
+mod target;
+
+pub use beacon::{bootstrap_from_json, update_from_json};
+pub use encoding::{Block, receipt_from_json};
+pub use error::Error;
+pub use metrics::Metrics;
+pub use provider::Provider;
+pub use relay::{Config, Delivery, Relay};
+
+use ethereum::Ethereum;
+use mortise_client::Outcome;
+use target::{Sent, Target};
+
+/// What one round of relaying works with.
+struct Round<'a> {
+    target: Target<'a>,
+    ethereum: &'a Ethereum,
+    metrics: &'a Metrics,
+}
+
+impl Round<'_> {
+    fn count(&self, sent: Sent) -> Result<Option<Outcome>, Error> {
+        sent.inspect(|outcome| self.metrics.overtaken.add(outcome.is_none().into()))
+    }
+}

@@ -1,0 +1,64 @@
+//! What a token is worth here, and how much of it may arrive.
+
+use crate::{Lock, Vault};
+use alloy_primitives::U256;
+use mortise_assets::AssetId;
+use mortise_framework::prelude::*;
+
+/// What a deposit is paid in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, TypeInfo)]
+pub enum Currency {
+    /// The chain's own.
+    Native,
+    /// One of `Assets`.
+    Asset(AssetId),
+}
+
+/// The terms on which a token is taken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, TypeInfo)]
+pub struct Listing {
+    /// What its deposits are paid in.
+    pub currency: Currency,
+    /// The token's decimals.
+    pub decimals_there: u8,
+    /// The currency's decimals.
+    pub decimals_here: u8,
+    /// The most of the currency that its deposits are paid in one period.
+    pub cap: Balance,
+    /// The length of a period, in blocks of this chain.
+    pub period: BlockNumber,
+}
+
+/// What a token's deposits were paid in the present period.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Encode, Decode, TypeInfo)]
+pub struct Flow {
+    /// The block of the period's first payment.
+    pub since: BlockNumber,
+    /// The sum.
+    pub paid: Balance,
+}
+
+/// Prices a lock in its listing's currency. `None` leaves the deposit claimable.
+///
+/// It may read storage, such as an oracle's. Each deposit's weight allows it 10 µs.
+pub type Conversion = dyn Fn(&Vault, &Lock, &Listing) -> Option<Balance> + Sync;
+
+/// The [`Conversion`] of one coin for one token, rounded down.
+pub fn one_for_one(_: &Vault, lock: &Lock, listing: &Listing) -> Option<Balance> {
+    let Listing { decimals_there, decimals_here, .. } = *listing;
+    let scale = U256::from(10).checked_pow(U256::from(decimals_here.abs_diff(decimals_there)))?;
+    let amount = U256::from_be_bytes(lock.amount);
+    let scaled =
+        if decimals_here < decimals_there { amount / scale } else { amount.checked_mul(scale)? };
+    scaled.try_into().ok()
+}
+
+impl Flow {
+    /// The flow after one more payment, if the cap allows it.
+    pub(crate) fn plus(self, amount: Balance, listing: &Listing, now: BlockNumber) -> Option<Self> {
+        let is_open = self.paid > 0 && now.saturating_sub(self.since) < listing.period;
+        let flow = if is_open { self } else { Self { since: now, paid: 0 } };
+        let paid = flow.paid.checked_add(amount).filter(|paid| *paid <= listing.cap)?;
+        Some(Self { paid, ..flow })
+    }
+}
