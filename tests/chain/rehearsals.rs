@@ -29,7 +29,7 @@ fn accept(forge: &Forge, fault: u32) -> BlockId {
 }
 
 fn runtimes() -> [Runtime; 2] {
-    let executor = Executor::new(None).unwrap();
+    let executor = Executor::from_environment(None).unwrap();
     [COUNTER_V1, COUNTER_BROKEN].map(|path| executor.load(&std::fs::read(path).unwrap()).unwrap())
 }
 

@@ -94,7 +94,10 @@ fn an_author_cannot_pass_over_an_upgrade_that_works() {
         assert!(honest.header.digest.logs.contains(&DigestItem::RuntimeEnvironmentUpdated));
 
         // The same block, built by the old runtime as if the new one had failed.
-        let old = Executor::new(None).unwrap().load(&std::fs::read(COUNTER_V1).unwrap()).unwrap();
+        let old = Executor::from_environment(None)
+            .unwrap()
+            .load(&std::fs::read(COUNTER_V1).unwrap())
+            .unwrap();
         let state = Overlay::new(forge.chain.state(&parent.hash).unwrap());
         let mut instance = old.instance(state, Purpose::Author);
         let mut start = honest.header.clone();

@@ -89,7 +89,7 @@ fn a_blob_for_a_chain_has_none_of_the_benchmarks() {
     assert!(!has("leaving dust") && !has("Benchmarks_"));
 
     let ask = || {
-        let runtime = Executor::new(None).unwrap().load(REFERENCE_RUNTIME).unwrap();
+        let runtime = Executor::from_environment(None).unwrap().load(REFERENCE_RUNTIME).unwrap();
         let mut instance = runtime.instance(Overlay::new(Trie::in_memory()), Purpose::Query);
         instance.call("Benchmarks_v1_list", &[])
     };

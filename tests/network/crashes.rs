@@ -1,7 +1,7 @@
 //! Validators are killed and come back. Throughout, the harness checks that no slot has two blocks,
 //! no height two finalized ones, and that no node goes back on its finality.
 
-use mortise_tests::{Rpc, UNIT, Validators, Wallet, slot_of, wait_for};
+use mortise_tests::{Observe, Rpc, UNIT, Validators, Wallet, slot_of, wait_for};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 use std::{
     thread,

@@ -1,6 +1,6 @@
 //! The network splits in two halves, neither of them a quorum.
 
-use mortise_tests::{UNIT, Validators, Wallet, wait_for};
+use mortise_tests::{Observe, UNIT, Validators, Wallet, wait_for};
 
 const SESSION_BLOCKS: u32 = 6;
 /// A validator of each half, and who pays whom there.

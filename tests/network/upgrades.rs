@@ -3,8 +3,8 @@
 use mortise_counter_broken::Fault;
 use mortise_primitives::Hash;
 use mortise_tests::{
-    COUNTER_BROKEN, COUNTER_V1, COUNTER_V2, Rpc, Validators, Wallet, account, from_hex, to_hex,
-    wait_for,
+    COUNTER_BROKEN, COUNTER_V1, COUNTER_V2, Observe, Rpc, Validators, Wallet, account, from_hex,
+    to_hex, wait_for,
 };
 use serde_json::{Value, json};
 use std::fs;
@@ -35,7 +35,7 @@ fn query(validators: &Validators, module: &str, item: &str, at: u32) -> Value {
 
 #[test]
 fn the_chain_finalizes_through_bad_upgrades_and_then_takes_a_good_one() {
-    let mut validators = Validators::start_with(20, &["--runtime", COUNTER_V1]);
+    let mut validators = Validators::start_on(COUNTER_V1, 20);
     validators.finalize(1);
     let wallet = Wallet::of(validators.rpc(0));
     let [old, broken, good] =

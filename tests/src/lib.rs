@@ -20,7 +20,7 @@ pub use proxy::Proxy;
 pub use rpc::{Rpc, from_hex, to_hex};
 pub use validators::{VALIDATORS, Validators};
 pub use wallet::{UNIT, Wallet, account};
-pub use witness::{Heads, Witness, slot_of};
+pub use witness::{Heads, Observe, Witness, slot_of};
 
 use std::time::{Duration, Instant};
 

@@ -3,7 +3,7 @@
 //!
 //! A [`Witness`] looks at every running node whenever the test waits.
 
-use crate::{Heads, Node, Outcome, Rpc, Scratch, Witness, binary, wait_for};
+use crate::{Heads, Node, Observe, Outcome, Rpc, Scratch, Witness, binary};
 use mortise_keystore::{KeyType, Keystore};
 use mortise_primitives::{BlockNumber, Header, Progress, Session};
 use mortise_service::{Folder, Preset, THREAD_STACK_BYTES, dev_validator};
@@ -86,16 +86,9 @@ impl Network {
         self.scratch.write("spec.json", spec.to_string());
     }
 
-    /// A node's base path, made if need be. All nodes share their compiled runtimes.
+    /// A node's base path.
     pub fn base_path(&self, name: &str) -> String {
-        let (base, shared) = (self.scratch.path(name), self.scratch.path("compiled"));
-        let link = Folder::new(Path::new(&base), CHAIN_ID).compiled_runtimes();
-        if !link.exists() {
-            fs::create_dir_all(&shared).unwrap();
-            fs::create_dir_all(link.parent().unwrap()).unwrap();
-            std::os::unix::fs::symlink(shared, link).unwrap();
-        }
-        base
+        self.scratch.path(name)
     }
 
     /// Where a node keeps its database, keystore and signing records.
@@ -239,29 +232,16 @@ impl Network {
         sessions
     }
 
-    /// Waits until `holds` of every running node.
-    #[track_caller]
-    pub fn wait_until(&mut self, what: &str, holds: impl Fn(&Heads) -> bool) {
-        wait_for(what, || self.observe().iter().all(&holds).then_some(()))
-    }
-
-    /// Waits until every running node has finalized this many blocks that do not exist yet.
-    #[track_caller]
-    pub fn finalize(&mut self, blocks: u32) {
-        let best = self.observe().iter().map(|heads| heads.best.number).max().expect("one runs");
-        let goal = best + blocks;
-        self.wait_until(&format!("#{goal} to be final"), |heads| heads.finalized.number >= goal);
-    }
-
     /// Waits until every running node has finalized a block of this session, or of a later one.
     #[track_caller]
     pub fn wait_for_session(&mut self, id: u64) {
         self.wait_until(&format!("session {id}"), |heads| session_of(&heads.finalized) >= Some(id));
     }
+}
 
-    /// Where each running node stands. No slot may have two blocks, and no height two final ones.
+impl Observe for Network {
     #[track_caller]
-    pub fn observe(&mut self) -> Vec<Heads> {
+    fn observe(&mut self) -> Vec<Heads> {
         self.nodes.values().map(|node| self.witness.observe(&node.rpc)).collect()
     }
 }

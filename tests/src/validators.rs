@@ -3,8 +3,8 @@
 //! Each reaches each other through a [`Proxy`] of its own and in no other way. A [`Witness`] looks at
 //! all of them whenever the test waits.
 
-use crate::{Heads, Node, Proxy, Rpc, Scratch, Witness, mortise, wait_for};
-use std::array;
+use crate::{Heads, Node, Observe, Proxy, Rpc, Scratch, Witness, binary, mortise};
+use std::{array, process::Command};
 
 /// The flags that make a node one of the `local` chain's validators, in the order of their seats.
 pub const VALIDATORS: [&str; 4] = ["--alice", "--bob", "--charlie", "--dave"];
@@ -23,6 +23,7 @@ const ALARMS: [&str; 6] = [
 pub struct Validators {
     nodes: [Option<Node>; 4],
     arguments: [Vec<String>; 4],
+    compile_alone: bool,
     /// By who dials, then by whom it dials.
     proxies: [[Proxy; 4]; 4],
     /// Validators hear each other if they are on the same side.
@@ -35,11 +36,15 @@ pub struct Validators {
 impl Validators {
     /// Starts all four, on a chain with sessions of this length.
     pub fn start(session_blocks: u32) -> Self {
-        Self::start_with(session_blocks, &[])
+        Self::start_with(session_blocks, None)
     }
 
-    /// As [`Self::start`], with more flags for each.
-    pub fn start_with(session_blocks: u32, flags: &[&str]) -> Self {
+    /// As [`Self::start`], on a runtime to upgrade. Each then compiles every blob for itself.
+    pub fn start_on(runtime: &str, session_blocks: u32) -> Self {
+        Self::start_with(session_blocks, Some(runtime))
+    }
+
+    fn start_with(session_blocks: u32, runtime: Option<&str>) -> Self {
         let scratch = Scratch::default();
         let proxies: [[Proxy; 4]; 4] = Default::default();
         let keys = VALIDATORS.map(|_| mortise(&["key", "generate-node-key", "--json"]).json());
@@ -49,7 +54,7 @@ impl Validators {
             let mut all = ["--chain", "local", "--session-blocks", &blocks, VALIDATORS[seat]]
                 .into_iter()
                 .chain(["-d", &folder, "--node-key", key(seat, "secretSeed"), "--reserved-only"])
-                .chain(flags.iter().copied())
+                .chain(runtime.into_iter().flat_map(|path| ["--runtime", path]))
                 .map(String::from)
                 .collect::<Vec<_>>();
             for other in (0..4).filter(|&other| other != seat) {
@@ -59,7 +64,17 @@ impl Validators {
             all
         });
         let (nodes, sides, heads, witness) = Default::default();
-        let mut this = Self { nodes, arguments, proxies, sides, heads, witness, _scratch: scratch };
+        let compile_alone = runtime.is_some();
+        let mut this = Self {
+            nodes,
+            arguments,
+            compile_alone,
+            proxies,
+            sides,
+            heads,
+            witness,
+            _scratch: scratch,
+        };
         this.revive(&[0, 1, 2, 3]);
         this
     }
@@ -90,8 +105,12 @@ impl Validators {
     #[track_caller]
     pub fn revive(&mut self, seats: &[usize]) {
         let spawn = |&seat: &usize| {
-            let arguments: Vec<_> = self.arguments[seat].iter().map(String::as_str).collect();
-            (seat, Node::spawn(&arguments))
+            let mut command = Command::new(binary());
+            command.args(&self.arguments[seat]);
+            if self.compile_alone {
+                command.env_remove("MORTISE_COMPILED");
+            }
+            (seat, Node::spawn_from(command))
         };
         for (seat, node) in seats.iter().map(spawn).collect::<Vec<_>>() {
             self.nodes[seat] = Some(node.started());
@@ -111,20 +130,6 @@ impl Validators {
         self.partition([0; 4]);
     }
 
-    /// Waits until `holds` of every running validator.
-    #[track_caller]
-    pub fn wait_until(&mut self, what: &str, holds: impl Fn(&Heads) -> bool) {
-        wait_for(what, || self.observe().iter().all(&holds).then_some(()))
-    }
-
-    /// Waits until every running validator has finalized this many blocks that do not exist yet.
-    #[track_caller]
-    pub fn finalize(&mut self, blocks: u32) {
-        let best = self.observe().iter().map(|heads| heads.best.number).max().expect("one runs");
-        let goal = best + blocks;
-        self.wait_until(&format!("#{goal} to be final"), |heads| heads.finalized.number >= goal);
-    }
-
     /// Checks that the running validators have one finalized chain, with every block that was ever
     /// called final at its height, and that none has raised an alarm.
     #[track_caller]
@@ -141,9 +146,20 @@ impl Validators {
         }
     }
 
-    /// Where each running validator stands. None may ever go back on its finality.
+    fn rewire(&self) {
+        for (to, node) in self.nodes.iter().enumerate() {
+            let port = node.as_ref().map(Node::port);
+            for (from, proxies) in self.proxies.iter().enumerate() {
+                proxies[to].lead_to(port.filter(|_| self.sides[from] == self.sides[to]));
+            }
+        }
+    }
+}
+
+impl Observe for Validators {
+    /// None may ever go back on its finality.
     #[track_caller]
-    pub fn observe(&mut self) -> Vec<Heads> {
+    fn observe(&mut self) -> Vec<Heads> {
         let mut running = Vec::new();
         for (node, before) in self.nodes.iter().zip(&mut self.heads) {
             let Some(node) = node else { continue };
@@ -153,15 +169,6 @@ impl Validators {
             running.push(now);
         }
         running
-    }
-
-    fn rewire(&self) {
-        for (to, node) in self.nodes.iter().enumerate() {
-            let port = node.as_ref().map(Node::port);
-            for (from, proxies) in self.proxies.iter().enumerate() {
-                proxies[to].lead_to(port.filter(|_| self.sides[from] == self.sides[to]));
-            }
-        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! Remembers what the nodes of one chain have served, and panics at the first contradiction.
 
-use crate::Rpc;
+use crate::{Rpc, wait_for};
 use mortise_primitives::{BlockNumber, Hash, Header};
 use std::collections::BTreeMap;
 
@@ -19,6 +19,26 @@ pub struct Heads {
     pub best: Header,
     /// Its finalized block.
     pub finalized: Header,
+}
+
+/// The nodes of one chain, which a [`Witness`] looks at whenever the test waits.
+pub trait Observe {
+    /// Where each running node stands.
+    fn observe(&mut self) -> Vec<Heads>;
+
+    /// Waits until `holds` of every running node.
+    #[track_caller]
+    fn wait_until(&mut self, what: &str, holds: impl Fn(&Heads) -> bool) {
+        wait_for(what, || self.observe().iter().all(&holds).then_some(()))
+    }
+
+    /// Waits until every running node has finalized this many blocks that do not exist yet.
+    #[track_caller]
+    fn finalize(&mut self, blocks: u32) {
+        let best = self.observe().iter().map(|heads| heads.best.number).max().expect("one runs");
+        let goal = best + blocks;
+        self.wait_until(&format!("#{goal} to be final"), |heads| heads.finalized.number >= goal);
+    }
 }
 
 /// When a block's slot began, in Unix milliseconds. Genesis has 0.

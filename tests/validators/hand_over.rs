@@ -3,7 +3,7 @@
 use crate::guide::{Reader, steps};
 use crate::record::{assert_nobody_punished, events, registered_seal, seals};
 use mortise_primitives::{BlockNumber, Session, Slot};
-use mortise_tests::{Network, Node, Rpc, account, binary, slot_of, to_hex, uri, wait_for};
+use mortise_tests::{Network, Node, Observe, Rpc, account, binary, slot_of, to_hex, uri, wait_for};
 use serde_json::Value;
 use std::{
     io::{BufRead, BufReader},

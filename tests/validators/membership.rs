@@ -2,7 +2,7 @@
 
 use crate::guide::{Reader, steps};
 use crate::record::{registered_seal, seals};
-use mortise_tests::{NAMES, Network, session_of, wait_for};
+use mortise_tests::{NAMES, Network, Observe, session_of, wait_for};
 use std::thread;
 
 const SESSION_BLOCKS: u32 = 12;

@@ -9,7 +9,7 @@ use mortise_network::{Config, NodeKey};
 use mortise_primitives::{Commitment, DigestItem, Hash, Header, Session};
 use mortise_service::{ChainSpec, THREAD_STACK_BYTES, open_chain};
 use mortise_signer::Signer;
-use mortise_tests::{Network, Rpc, account, wait_for};
+use mortise_tests::{Network, Observe, Rpc, account, wait_for};
 use serde_json::Value;
 use std::{path::Path, sync::Arc, thread};
 use tokio::runtime::Runtime;

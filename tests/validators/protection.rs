@@ -2,7 +2,7 @@
 
 use codec::Encode;
 use mortise_service::dev_validator;
-use mortise_tests::{Network, account, to_hex, wait_for};
+use mortise_tests::{Network, Observe, account, to_hex, wait_for};
 use serde_json::{Value, json};
 use std::{fs, path::Path, process::Command};
 

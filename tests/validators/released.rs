@@ -2,7 +2,7 @@
 
 use crate::record::{registered_seal, seals};
 use mortise_service::REFERENCE_RUNTIME;
-use mortise_tests::{Network, Node, Scratch, repository};
+use mortise_tests::{Network, Node, Observe, Scratch, repository};
 
 fn released_blob() -> String {
     repository().join("tests/runtimes/released-1.blob").display().to_string()

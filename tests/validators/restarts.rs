@@ -1,7 +1,7 @@
 //! Replacing every validator's binary, one after another.
 
 use crate::record::{assert_nobody_punished, events, registered_seal, seals};
-use mortise_tests::{NAMES, Network, binary, session_of, to_hex, wait_for};
+use mortise_tests::{NAMES, Network, Observe, binary, session_of, to_hex, wait_for};
 use std::path::PathBuf;
 
 const SESSION_BLOCKS: u32 = 80;

@@ -84,7 +84,8 @@ impl Workload {
         }
         progress("Making accounts and the genesis");
         let accounts = Accounts::new(self.accounts, senders as u32);
-        let executor = || Executor::new(Some(folder.join("compiled"))).map_err(ChainError::from);
+        let executor =
+            || Executor::from_environment(Some(folder.join("compiled"))).map_err(ChainError::from);
         let genesis = genesis(&executor()?, &accounts)?;
         // Each node has its own executor, and so its own memory of checked signatures.
         let open = |name| {

@@ -53,7 +53,7 @@ pub(crate) fn run(Args { file, json }: Args) -> anyhow::Result<()> {
 impl Facts {
     fn of(code: &[u8]) -> anyhow::Result<Self> {
         let component = mortise_blob::open(code)?;
-        let Blob { version, metadata, .. } = Blob::load(&Executor::new(None)?, code)?;
+        let Blob { version, metadata, .. } = Blob::load(&Executor::from_environment(None)?, code)?;
         let names = |ty| variants(&metadata.types, ty).iter().map(|it| it.name.clone()).collect();
         let modules = metadata.pallets.iter().map(|module| Module {
             index: module.index,

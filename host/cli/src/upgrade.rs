@@ -36,7 +36,7 @@ pub(crate) async fn run(
 ) -> anyhow::Result<()> {
     let code = ChainSpec::read_code(&file)?;
     remote.progress(format_args!("Checking {} ({} bytes)", file.display(), code.len()));
-    let executor = Executor::new(None)?;
+    let executor = Executor::from_environment(None)?;
     let new = GenesisRuntime::load(&executor, &code)
         .with_context(|| format!("{} is not a usable runtime", file.display()))?
         .version;

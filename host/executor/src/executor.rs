@@ -14,7 +14,7 @@ use parking_lot::Mutex;
 use std::collections::VecDeque;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::{fmt, panic, thread};
+use std::{env, fmt, panic, thread};
 use wasmtime::component::{Component, HasSelf, Linker};
 
 const MAX_LOADED: usize = 8;
@@ -64,6 +64,13 @@ impl Executor {
             jobs: Jobs::default(),
             verified: Verified::default(),
         })))
+    }
+
+    /// As [`Self::new`], but in the folder that `MORTISE_COMPILED` names, if it is set. Any number
+    /// of processes can share that folder.
+    pub fn from_environment(own_dir: Option<PathBuf>) -> Result<Self, Error> {
+        let shared = env::var_os("MORTISE_COMPILED").filter(|folder| !folder.is_empty());
+        Self::new(shared.map(PathBuf::from).or(own_dir))
     }
 
     /// The runtime in `blob`. Compiling a new one can take seconds.

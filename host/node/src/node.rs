@@ -45,7 +45,8 @@ fn open_database(
     pruning: Option<Pruning>,
 ) -> Result<Chain, Error> {
     let store = Store::open(&folder.database(), pruning).map_err(ChainError::from)?;
-    let executor = Executor::new(Some(folder.compiled_runtimes())).map_err(ChainError::from)?;
+    let executor =
+        Executor::from_environment(Some(folder.compiled_runtimes())).map_err(ChainError::from)?;
     let take_stored = spec.follows_release() && store.finalized().is_some();
     let genesis = (!take_stored).then(|| spec.genesis(&executor)).transpose()?;
     let chain = Chain::open_overridden(store, executor, genesis.as_ref(), spec.overrides.clone())?;

@@ -46,7 +46,7 @@ pub(crate) struct Kit {
 
 impl Kit {
     pub(crate) fn new(scratch: &Path, validators: usize, blocks: BlockNumber) -> Result<Self> {
-        let executor = Executor::new(Some(scratch.join("compiled")))?;
+        let executor = Executor::from_environment(Some(scratch.join("compiled")))?;
         let validator = |seat| {
             let bls = bls::Secret::from_uri(&secret(seat))?;
             let seal = Keypair::from_uri(Scheme::Ed25519, &secret(seat))?.account();

@@ -59,7 +59,8 @@ impl Rig {
         name: &str,
         population: Population,
     ) -> Result<Self, Error> {
-        let executor = Executor::new(Some(folder.join("compiled"))).map_err(ChainError::from)?;
+        let executor =
+            Executor::from_environment(Some(folder.join("compiled"))).map_err(ChainError::from)?;
         let runtime = GenesisRuntime::load(&executor, blob)?;
         let listing = match runtime.call(&List) {
             Err(ChainError::Runtime { fault: Fault::UnknownMethod(_), .. }) => {

@@ -55,7 +55,7 @@ pub(crate) fn beside_node(folder: PathBuf, rpc_port: u16) -> anyhow::Result<()> 
 /// Goes on until the node is gone. A bad save is only logged.
 pub(crate) async fn run(folder: &Path, client: &Client) -> anyhow::Result<Infallible> {
     ensure!(client.is_development(), "--watch is only for a chain of type Development or Local");
-    let (executor, sources) = (Executor::new(None)?, Sources::of(folder));
+    let (executor, sources) = (Executor::from_environment(None)?, Sources::of(folder));
     let mut watcher = Watcher { folder, client, executor, sources };
     let mut outcome = watcher.catch_up().await;
     loop {

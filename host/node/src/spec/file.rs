@@ -60,13 +60,13 @@ impl ChainSpec {
         let json = text::decode(read(path, MAX_SPEC_BYTES)?)
             .ok_or_else(|| invalid("text", "is neither UTF-8 nor UTF-16"))?;
         // First, so that a newer format is not reported as its unknown fields.
-        let Version { format } = serde_json::from_str(&json)?;
+        let Version { format } = text::parse(&json)?;
         if format != FORMAT {
             return Err(invalid("format", format!("is {format}, and this release reads {FORMAT}")));
         }
         text::refuse_repeated_keys(&json)?;
         let Fields { name, id, chain_type, boot_nodes, properties, overrides, genesis, .. } =
-            serde_json::from_str(&json)?;
+            text::parse(&json)?;
         let is_plain = |each: char| each.is_ascii_alphanumeric() || "-_".contains(each);
         if !(1..=64).contains(&id.len()) || !id.chars().all(is_plain) {
             return Err(invalid("id", "names a folder: use 1 to 64 letters, digits, - and _"));

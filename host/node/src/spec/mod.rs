@@ -123,7 +123,7 @@ impl ChainSpec {
     /// The spec as a file, with settings to edit or, if `raw` or if it was raw, the state itself.
     /// Either way the genesis is built first, so a spec that is written is one that runs.
     pub fn to_json(&self, raw: bool) -> Result<String, SpecError> {
-        let executor = Executor::new(None).map_err(ChainError::from)?;
+        let executor = Executor::from_environment(None).map_err(ChainError::from)?;
         let genesis = self.genesis(&executor)?;
         let (storage, digest) = genesis.raw(&executor)?;
         let genesis = match genesis {

@@ -19,6 +19,20 @@ pub(super) fn decode(bytes: Vec<u8>) -> Option<String> {
     }
 }
 
+/// As `serde_json::from_str`, but an error names the field that it is in.
+pub(super) fn parse<'a, T: Deserialize<'a>>(json: &'a str) -> serde_json::Result<T> {
+    let mut parser = serde_json::Deserializer::from_str(json);
+    let value = serde_path_to_error::deserialize(&mut parser).map_err(|error| {
+        if error.path().iter().len() == 0 {
+            return error.into_inner();
+        }
+        let field = error.path().to_string();
+        Error::custom(format!("in `{}`, {}", field.escape_debug(), error.inner()))
+    })?;
+    parser.end()?;
+    Ok(value)
+}
+
 /// A parser keeps the last of two equal keys, and a reader may have seen only the first.
 pub(super) fn refuse_repeated_keys(json: &str) -> serde_json::Result<()> {
     serde_json::from_str::<DistinctKeys>(json).map(drop)

@@ -21,7 +21,7 @@ use tempfile::TempDir;
 pub(super) const SESSION_BLOCKS: BlockNumber = 10;
 pub(super) const SLOT_MILLIS: u64 = 250;
 
-static EXECUTOR: LazyLock<Executor> = LazyLock::new(|| Executor::new(None).unwrap());
+static EXECUTOR: LazyLock<Executor> = LazyLock::new(|| Executor::from_environment(None).unwrap());
 
 /// Its clones are the same chain.
 #[derive(Clone)]

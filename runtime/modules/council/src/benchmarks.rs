@@ -60,9 +60,13 @@ impl<C: Dispatch> Benchmarks for Council<C> {
             Ok((case.signed(), CouncilCall::Propose { call }))
         });
         bench.call("the last vote", |case| {
-            let proposal = self.open_longest(case, &self.seat(case)?, |_| ())?;
-            let call_hash = Hash::default();
-            Ok((case.signed(), CouncilCall::Vote { proposal, call_hash, approve: true }))
+            // The votes of one block need one council.
+            let seated =
+                self.rules.get().map(|it| it.members).filter(|all| all.len() == MAX_MEMBERS);
+            let members = seated.map_or_else(|| self.seat(case), Ok)?;
+            let proposal = self.open_longest(case, &members, |_| ())?;
+            let (last, call_hash) = (Origin::Signed(members[MAX_MEMBERS - 1]), Hash::default());
+            Ok((last, CouncilCall::Vote { proposal, call_hash, approve: true }))
         });
         bench.call("the longest remark", |case| {
             let approve = |it: &mut Proposal| it.executable_at = Some(block_number());
