@@ -91,8 +91,11 @@ fn update(bytes: &[u8], layout: Layout) -> Value {
 
 /// The first value of `key` in some lines of YAML.
 fn value<'a>(yaml: &'a str, key: &str) -> Option<&'a str> {
-    let value = yaml.lines().find_map(|line| line.trim().strip_prefix(key)?.strip_prefix(": "));
-    value.map(|value| value.trim_matches('\''))
+    let words = yaml.split(|each: char| each.is_whitespace() || "{},'".contains(each));
+    words
+        .filter(|word| !word.is_empty())
+        .skip_while(|word| word.strip_suffix(':') != Some(key))
+        .nth(1)
 }
 
 /// Runs a case, and answers how many updates were taken.

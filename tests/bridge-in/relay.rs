@@ -20,7 +20,8 @@ const FIELDS: &str = "parentHash sha3Uncles miner stateRoot transactionsRoot rec
 
 /// An Aura chain, as Nethermind serves it. Each block has the logs of its one transaction, if any.
 #[derive(Clone)]
-struct Ethereum(Arc<Mutex<Vec<(Block, Vec<Log>)>>>);
+struct Ethereum(Arc<Mutex<Blocks>>);
+type Blocks = Vec<(Block, Vec<Log>)>;
 
 impl Ethereum {
     fn new() -> Self {
@@ -144,7 +145,8 @@ fn the_relay_follows_a_reorganization_and_a_change_of_validators() {
     let url = ethereum.start(&chain);
     // One validator alone finalizes nothing, so its lock must not be paid.
     ethereum.add(0, 0, lock(1));
-    let abandoned = (0..70).map(|_| ethereum.add(0, 0, Vec::new())).last().unwrap();
+    (0..70).for_each(|_| drop(ethereum.add(0, 0, Vec::new())));
+    let abandoned = ethereum.tip();
     let _relay = Relay::start(&chain, &["--ethereum", &url, "--vault", &to_hex(&VAULT.address)]);
     wait_for("the first branch", || {
         chain.read::<Best>(POA, "Best").filter(|best| best.block == abandoned.id())

@@ -10,8 +10,7 @@ pub(crate) fn folder(name: &str) -> Option<PathBuf> {
     let path = root.unwrap_or_else(|| repository().join("../shared/vectors")).join(name);
     if !path.exists() {
         // Not `eprintln!`, which the test harness would hide.
-        writeln!(std::io::stderr(), "SKIPPED: there is no public data at {}", path.display())
-            .unwrap();
+        _ = writeln!(std::io::stderr(), "SKIPPED: there is no public data at {}", path.display());
         return None;
     }
     Some(path)

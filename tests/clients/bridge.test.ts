@@ -1,13 +1,11 @@
 // Deposits from a real Ethereum client that seals its blocks, through the real relay.
 
 import assert from 'node:assert/strict';
-import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { after, test } from 'node:test';
-import { setTimeout } from 'node:timers/promises';
 
 import { ZeroAddress, ZeroHash, id } from 'ethers';
 import type { Contract, ContractTransactionResponse } from 'ethers';
@@ -15,6 +13,7 @@ import type { Contract, ContractTransactionResponse } from 'ethers';
 import { ETHER, commandOn, listToken, openBridge, vaultAt } from './ethereum/bridge.ts';
 import { DEVELOPER, FEES, deploy, startEthereum } from './ethereum/chain.ts';
 import { startNode } from './support/node.ts';
+import { churn, startProcess, until } from './support/processes.ts';
 import { setting } from './support/settings.ts';
 
 enum Habit { None, AnswersNothing, AnswersFalse, TakesATenth, CallsBack }
@@ -30,20 +29,8 @@ await listToken(mortise, address, ETHER, 1, 'ETH');
 
 const relayFlags = (provider = ethereum.url) => ['relay', '--ethereum', provider, '--vault', address, '--poll=100', '--rate=500'];
 
-async function until(isDone: () => Promise<boolean> | boolean): Promise<void> {
-  while (!(await isDone())) await setTimeout(100);
-}
-
-function startRelay(uri: string, provider?: string, ...flags: string[]) {
-  const words = [...relayFlags(provider), '--url', url, '--suri', uri, ...flags];
-  const child = spawn(setting('MORTISE_BIN'), words, { stdio: ['ignore', 'ignore', 'pipe'] });
-  const kill = () => child.kill('SIGKILL');
-  process.once('exit', kill);
-  const closed = once(child, 'close').finally(() => process.off('exit', kill));
-  const relay = { log: '', kill: () => (kill(), closed) };
-  child.stderr.setEncoding('utf8').on('data', (line: string) => (relay.log += line));
-  return relay;
-}
+const startRelay = (uri: string, provider?: string, ...flags: string[]) =>
+  startProcess(...relayFlags(provider), '--url', url, '--suri', uri, ...flags);
 
 const held = async (asset: number, who: string) =>
   BigInt((await node.api.query.assets.holdings([asset, who])).toString());
@@ -180,27 +167,19 @@ test('each of 200 deposits is credited once, while two relays are killed at rand
   const supply = async () => BigInt(((await node.api.query.assets.details(1)).toJSON() as { supply: string }).supply);
   const [before, first] = [await supply(), Number(await vault.nextNonce())];
   const recipients = Array.from({ length: 200 }, (_, place) => id(`recipient ${place}`));
-  let [isDone, kills] = [false, 0];
-  const churn = async (uri: string) => {
-    for (let round = 0; !isDone; round++, kills++) {
-      const relay = startRelay(uri);
-      // The lifetimes are the fault that is injected, and are the same in every run.
-      await setTimeout(Number(BigInt(id(`${uri} ${round}`)) % 2500n));
-      await relay.kill();
-    }
-  };
-  const churning = Promise.all(['//Bob', '//Charlie'].map(churn));
-  for (const [place, recipient] of recipients.entries()) {
-    const sent = vault.lockEther(recipient, { ...FEES, value: 1000 + place });
-    await (place % 10 === 9 ? mined(sent) : sent);
+  const batch = await deploy(ethereum.signer, 'Batch', address);
+  const relays = churn(supply, () => startRelay('//Bob'), () => startRelay('//Charlie'));
+  const amount = (place: number) => BigInt(1000 + Math.floor(place / 20));
+  for (let place = 0; place < recipients.length; place += 20) {
+    const { kills } = relays;
+    await mined(batch.lock(recipients.slice(place, place + 20), { ...FEES, value: 20n * amount(place) }));
+    await until(() => relays.kills > kills);
   }
-  const total = recipients.reduce((sum, _, place) => sum + BigInt(1000 + place), 0n);
+  const total = recipients.reduce((sum, _, place) => sum + amount(place), 0n);
   await until(async () => (await supply()) - before >= total);
-  isDone = true;
-  await churning;
+  await relays.stop();
 
-  assert.ok(kills >= 10, `${kills} kills`);
-  for (const [place, recipient] of recipients.entries()) assert.equal(await held(1, recipient), BigInt(1000 + place));
+  for (const [place, recipient] of recipients.entries()) assert.equal(await held(1, recipient), amount(place));
   assert.equal((await supply()) - before, total);
   const claims = await mortise('query', 'Exchange', 'Claims', JSON.stringify([vaultAt(address), first]), '--json');
   assert.match(claims, /null/);

@@ -1,7 +1,7 @@
 //! Four validators split in two, both halves take transactions, and one half's blocks are lost.
 
 use crate::watching::{Connection, Watch, body, hex};
-use mortise_tests::{UNIT, Validators, Wallet};
+use mortise_tests::{Observe, UNIT, Validators, Wallet};
 
 /// A validator of each half, and who pays whom there.
 const HALVES: [(usize, &str, &str); 2] = [(0, "//Alice", "//West"), (2, "//Bob", "//East")];

@@ -1,16 +1,16 @@
-//! A chain that was started on the first release's runtime.
+//! Chains that were started on earlier releases' runtimes.
 
 use crate::record::{registered_seal, seals};
 use mortise_service::REFERENCE_RUNTIME;
 use mortise_tests::{Network, Node, Observe, Scratch, repository};
 
-fn released_blob() -> String {
-    repository().join("tests/runtimes/released-1.blob").display().to_string()
+fn released_blob(version: u32) -> String {
+    repository().join(format!("tests/runtimes/released-{version}.blob")).display().to_string()
 }
 
 #[test]
 fn it_runs_upgrades_to_the_reference_runtime_and_then_rotates_keys() {
-    let mut network = Network::prepare(2, 8, Some(std::fs::read(released_blob()).unwrap()));
+    let mut network = Network::prepare(2, 8, Some(std::fs::read(released_blob(1)).unwrap()));
     network.add_all(&["Alice", "Bob"], &["--validator"]);
     network.wait_for_session(1);
     let (bob, old_seal) = (network.node("Bob"), registered_seal(&network, "Bob"));
@@ -29,10 +29,23 @@ fn it_runs_upgrades_to_the_reference_runtime_and_then_rotates_keys() {
     assert!(seated.iter().any(|seal| rotated["seal"] == *seal));
 }
 
+#[test]
+fn the_second_runtime_passes_a_dry_run_and_upgrades_to_the_reference_runtime() {
+    let scratch = Scratch::default();
+    let node = Node::start(&["--dev", "--session-blocks=4", "--runtime", &released_blob(2)]);
+    node.rpc.wait_for_finality(5);
+    let blob = scratch.write("new.blob", REFERENCE_RUNTIME);
+    assert!(node.cli(&["upgrade", &blob, "--dry-run"]).succeeds().contains("Exchange"));
+    node.cli(&["upgrade", &blob]).succeeds();
+    node.rpc.wait_for_finality(node.rpc.best().number + 5);
+    node.cli(&["tx", "Assets", "create", "1", "ETH", "18", "1", "--sudo", "--suri=//Alice"])
+        .succeeds();
+}
+
 /// The released blob stands in for what an earlier binary had built in.
 #[test]
 fn a_dev_database_with_its_own_session_length_opens_under_a_newer_built_in_runtime() {
-    let (scratch, blob) = (Scratch::default(), released_blob());
+    let (scratch, blob) = (Scratch::default(), released_blob(1));
     let base = scratch.path("node");
     let dev = |blocks| ["--dev", "-d", base.as_str(), "--session-blocks", blocks];
     let node = Node::start(&[&dev("3")[..], &["--runtime", &blob]].concat());

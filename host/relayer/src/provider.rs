@@ -34,6 +34,7 @@ impl Provider {
         let uri: Uri = url.parse().or(Err(Error::Url))?;
         let host = uri.host().filter(|_| matches!(uri.scheme_str(), Some("http" | "https")));
         let port = uri.port().map(|port| format!(":{port}")).unwrap_or_default();
+        #[allow(deprecated, reason = "the other provider is a second large C library to build")]
         let crypto = rustls::crypto::ring::default_provider().into();
         let config = Agent::config_builder()
             .tls_config(TlsConfig::builder().unversioned_rustls_crypto_provider(crypto).build())

@@ -50,7 +50,7 @@ pub fn prove(items: &[impl AsRef<[u8]>], index: u32) -> Option<Path> {
 ///
 /// This is not `alloy_trie::proof::verify_proof`, which must be given the item a second time and
 /// would hash in wasm what the host hashes faster.
-pub fn verify<'a>(root: Hash, index: u32, path: &'a Path) -> Option<&'a [u8]> {
+pub fn verify(root: Hash, index: u32, path: &Path) -> Option<&[u8]> {
     let mut rest = key(index);
     let mut nodes = path.iter().map(|node| &node[..]);
     let mut node = nodes.next().filter(|node| keccak(node) == root)?;

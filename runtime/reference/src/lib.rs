@@ -57,4 +57,4 @@ runtime! {
     },
 }
 
-export!(Runtime, Version { name: "mortise", spec: 2, transaction: 1 });
+export!(Runtime, Version { name: "mortise", spec: 3, transaction: 1 });

@@ -16,13 +16,14 @@ import type { InterfaceAbi, Signer } from 'ethers';
 import solc from 'solc';
 
 export const CHAIN_ID = 1337;
-export const EPOCH = 30;
+/** Never reached: this client leaves the signers out of its checkpoints, against EIP-225. */
+export const EPOCH = 1_000_000_000;
 /** It seals the blocks and has all the ether. */
 export const DEVELOPER = new Wallet(id('Mortise development chain'));
 /** Fixed, so that a transaction that reverts is sent too. */
 export const FEES = { gasLimit: 1_000_000, maxFeePerGas: 10n ** 10n, maxPriorityFeePerGas: 10n ** 9n };
 
-const SOURCES = { Vault: '../../../host/relayer/contracts/Vault.sol', Token: 'Token.sol' };
+const SOURCES = { Vault: '../../../host/relayer/contracts/Vault.sol', Token: 'Token.sol', Batch: 'Batch.sol' };
 const FORKS = 'homestead eip150 eip155 eip158 byzantium constantinople petersburg istanbul berlin london';
 
 const beside = (path: string): string => fileURLToPath(new URL(path, import.meta.url));

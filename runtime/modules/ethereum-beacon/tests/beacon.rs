@@ -177,7 +177,8 @@ fn two_thirds_of_the_committee_must_sign() {
 fn each_broken_part_of_an_update_is_refused_by_name() {
     let mut bridge = Bridge::new();
     let good = with_committee(120, 130);
-    let broken: [(fn(&mut Update), Error); 11] = [
+    type Change = fn(&mut Update);
+    let broken: [(Change, Error); 11] = [
         (|it| it.signature_slot = 130, Error::SlotsOutOfOrder),
         (|it| it.finalized = block(131), Error::SlotsOutOfOrder),
         (|it| it.signature_slot = NOW + 1, Error::InTheFuture),

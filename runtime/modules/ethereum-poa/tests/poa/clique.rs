@@ -41,7 +41,8 @@ fn each_broken_field_is_refused_by_name() {
     let keys = signers(3);
     let mut bridge = Bridge::new(engine(100), &keys);
     let good = draft(&Block::default(), &keys, 1);
-    let broken: [(fn(&mut Draft), Error); 13] = [
+    type Change = fn(&mut Draft);
+    let broken: [(Change, Error); 13] = [
         (|it| it.parent_hash = Hash([1; 32]), Error::UnknownParent),
         (|it| it.number = 4, Error::WrongNumber),
         (|it| it.number = 513, Error::TooFarFromFinality),
