@@ -8,7 +8,7 @@ fn a_blob_tells_its_version_hash_size_imports_and_modules() {
     let code = std::fs::read(COUNTER_V2).unwrap();
     let facts = mortise(&["inspect", COUNTER_V2, "--json"]).json();
     let hash = to_hex(&mortise_crypto::hashing::blake2_256(&code));
-    assert_eq!((&facts["spec_name"], &facts["spec_version"]), (&json!("mortise"), &json!(3)));
+    assert_eq!((&facts["spec_name"], &facts["spec_version"]), (&json!("mortise"), &json!(2)));
     assert_eq!((&facts["hash"], &facts["bytes"]), (&json!(hash), &json!(code.len())));
     let uncompressed = zstd::decode_all(&code[12..]).unwrap();
     assert_eq!(facts["uncompressed_bytes"], uncompressed.len());

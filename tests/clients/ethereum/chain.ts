@@ -69,7 +69,7 @@ export async function startEthereum(port?: number): Promise<Ethereum> {
       ...['--import', import.meta.resolve('tsx'), '--import', beside('preload.ts')],
       beside('../node_modules/@ethereumjs/client/dist/esm/bin/cli.js'),
       ...['--gethGenesis', genesisFile, '--dataDir', folder, '--mine', '--unlock', keyFile],
-      ...['--isSingleNode', '--saveReceipts', '--logLevel=warn', '--logFile=false'],
+      ...['--isSingleNode', '--saveReceipts', '--logLevel=warn', `--logFile=${join(folder, 'log')}`],
       ...['--discDns=false', '--discV4=false', '--maxPeers=0', `--port=${await freePort()}`],
       ...['--rpc', '--rpcAddr=127.0.0.1', `--rpcPort=${port}`],
     ],

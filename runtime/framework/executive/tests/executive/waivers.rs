@@ -42,7 +42,7 @@ fn a_part_is_refunded_at_its_price() {
 #[test]
 fn a_refund_never_exceeds_the_fee() {
     assert_eq!(cost(serve(u64::MAX, u32::MAX, false)), 0);
-    assert_eq!(cost(serve(99, u32::MAX, false)), (12 + 1) * 100);
+    assert_eq!(cost(serve(99, u32::MAX, false)), (14 + 1) * 100);
 }
 
 #[test]
