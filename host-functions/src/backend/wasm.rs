@@ -2,12 +2,7 @@
 
 #[allow(missing_docs, unreachable_pub, unsafe_code)]
 pub mod bindings {
-    wit_bindgen::generate!({
-        path: "wit",
-        pub_export_macro: true,
-        // The workaround is for WASI's constructors, which a runtime does not have.
-        disable_run_ctors_once_workaround: true,
-    });
+    include!("../../wit/guest.rs");
 }
 
 use bindings::mortise::host as imports;
