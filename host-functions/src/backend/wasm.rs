@@ -1,6 +1,6 @@
 //! The back end of a blob: imports generated from the WIT.
 
-#[allow(missing_docs, unreachable_pub, unsafe_code)]
+#[allow(clippy::all, missing_docs, unreachable_pub, unsafe_code, reason = "it is generated")]
 pub mod bindings {
     include!("../../wit/guest.rs");
 }

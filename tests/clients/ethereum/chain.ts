@@ -69,11 +69,12 @@ export async function startEthereum(port?: number): Promise<Ethereum> {
       ...['--import', import.meta.resolve('tsx'), '--import', beside('preload.ts')],
       beside('../node_modules/@ethereumjs/client/dist/esm/bin/cli.js'),
       ...['--gethGenesis', genesisFile, '--dataDir', folder, '--mine', '--unlock', keyFile],
-      ...['--isSingleNode', '--saveReceipts', '--logLevel=warn', `--logFile=${join(folder, 'log')}`],
+      ...['--isSingleNode', '--saveReceipts', '--logLevel=warn'],
       ...['--discDns=false', '--discV4=false', '--maxPeers=0', `--port=${await freePort()}`],
       ...['--rpc', '--rpcAddr=127.0.0.1', `--rpcPort=${port}`],
     ],
-    { stdio: ['ignore', 'pipe', 'pipe'] },
+    // It always writes a log, into the folder that it runs in.
+    { cwd: folder, stdio: ['ignore', 'pipe', 'pipe'] },
   );
   let log = '';
   for (const stream of [child.stdout, child.stderr]) {
