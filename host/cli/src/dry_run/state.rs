@@ -49,7 +49,10 @@ impl Snapshot {
         let block = client.block(At::Finalized).await?;
         let at = block.hash.to_string();
         let header: Header = client.request("chain_getHeader", json!([at])).await?;
-        let item = |log: &String| Ok(DigestItem::decode_all(&mut &from_hex(log)?[..])?);
+        let item = |log: &String| {
+            let item = DigestItem::decode_all(&mut &from_hex(log)?[..]);
+            item.ok().context("a digest item does not decode")
+        };
         let logs = header.digest.logs.iter().map(item).collect::<anyhow::Result<_>>()?;
         let entries = entries(client, &at, progress).await.context(
             "cannot copy the state. If it was pruned meanwhile, use a node with a higher \
