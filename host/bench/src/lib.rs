@@ -3,6 +3,7 @@
 //!
 //! [`network`] measures a whole network instead, and [`weights`] a runtime's calls.
 
+mod metadata;
 pub mod network;
 mod signatures;
 mod transfers;

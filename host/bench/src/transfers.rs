@@ -1,15 +1,13 @@
 //! The benchmark's accounts, and transfers between them made from the runtime's metadata.
 
-use crate::Error;
-use codec::{Decode, Encode};
-use mortise_chain::{Chain, ChainError};
+use crate::{Error, metadata};
+use mortise_chain::Chain;
 use mortise_client::{Metadata, Signing};
 use mortise_crypto::{Keypair, Scheme, hashing::blake2_256};
 use mortise_primitives::{AccountId, Extrinsic};
 use rayon::prelude::*;
 use std::ops::Range;
 
-const METADATA: &str = "Metadata_metadata_at_version";
 const ERA_BLOCKS: u64 = 256;
 pub(crate) const AMOUNT: u64 = 1_000_000_000_000;
 
@@ -32,9 +30,7 @@ impl Accounts {
         senders: Range<u32>,
     ) -> Result<Vec<Extrinsic>, Error> {
         let best = chain.best();
-        let answer = chain.call_raw(&best.hash, METADATA, &15u32.encode())?;
-        let metadata = Option::<Vec<u8>>::decode(&mut answer.as_slice()).ok().flatten();
-        let metadata = Metadata::decode(&metadata.ok_or(ChainError::BadAnswer(METADATA))?)?;
+        let metadata = Metadata::decode(&metadata::at(chain, &best.hash)?)?;
         let version = chain.runtime_version(&best.hash)?;
         let signing = Signing {
             nonce: 0,

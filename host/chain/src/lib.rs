@@ -34,4 +34,6 @@ pub use import::{Imported, Warrant};
 pub use lineage::Lineage;
 pub use overrides::{Override, Overrides};
 pub use proof::{ParentLink, Proof, Vouch};
+#[doc(hidden)]
+pub use rehearsal::{MIGRATION_BLOCKS, REHEARSAL_BUDGETS};
 pub use warp::{Target, Warp, WarpError};

@@ -4,7 +4,8 @@
 //! transactions. Nothing of that is kept, so there is never a block to take back. The outcome follows
 //! from the parent block alone: no author and no clock has a say. All of this is a consensus rule.
 //!
-//! Memory is what the runtime writes, within [`BUDGETS`], and the last [`REMEMBERED`] outcomes.
+//! Memory is what the runtime writes, within [`REHEARSAL_BUDGETS`], and the last [`REMEMBERED`]
+//! outcomes.
 
 use crate::{
     Built, Chain, ChainError, Lineage,
@@ -26,11 +27,11 @@ use parking_lot::Mutex;
 use std::{collections::VecDeque, mem, slice};
 
 /// The most blocks that an upgrade may keep free of transactions.
-const MIGRATION_BLOCKS: u32 = 1024;
+pub const MIGRATION_BLOCKS: u32 = 1024;
 /// The blocks that follow the migrations. Each half of them must take a transaction.
 const OPEN_BLOCKS: u32 = 64;
 /// How many blocks' budgets a whole rehearsal may use.
-const BUDGETS: f64 = 8.0;
+pub const REHEARSAL_BUDGETS: f64 = 8.0;
 const ENTRIES_PER_MAP: u32 = 64;
 const REMEMBERED: usize = 8;
 
@@ -76,7 +77,7 @@ impl Chain {
         let mut stage = Stage::new(pending.clone(), parent.clone(), state.clone());
         stage.code = state.value_hash(PENDING_CODE_KEY)?;
         let failure = match stage.rehearse() {
-            Ok(()) => return Ok(Ok(stage.costliest.max(stage.spent / BUDGETS))),
+            Ok(()) => return Ok(Ok(stage.costliest.max(stage.spent / REHEARSAL_BUDGETS))),
             Err(ChainError::Rehearsal(failure)) => failure,
             Err(error) if error.is_runtime_fault() => error.to_string(),
             Err(error) => return Err(error),
@@ -249,7 +250,7 @@ impl Stage {
 
     fn charge(&mut self, spent: f64) -> Result<(), ChainError> {
         (self.spent, self.costliest) = (self.spent + spent, self.costliest.max(spent));
-        if self.spent > BUDGETS {
+        if self.spent > REHEARSAL_BUDGETS {
             failed("it has used all the fuel of a rehearsal")
         } else {
             Ok(())

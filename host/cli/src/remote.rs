@@ -39,10 +39,20 @@ impl Remote {
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum AccountScheme {
+pub(crate) enum AccountScheme {
     Sr25519,
     Ed25519,
     Ecdsa,
+}
+
+impl From<AccountScheme> for Scheme {
+    fn from(scheme: AccountScheme) -> Self {
+        match scheme {
+            AccountScheme::Sr25519 => Self::Sr25519,
+            AccountScheme::Ed25519 => Self::Ed25519,
+            AccountScheme::Ecdsa => Self::Ecdsa,
+        }
+    }
 }
 
 #[derive(clap::Args)]
@@ -71,12 +81,7 @@ pub(crate) struct Sender {
 
 impl Signer {
     pub(crate) fn key(&self, uri: &str) -> anyhow::Result<Keypair> {
-        let scheme = match self.scheme {
-            AccountScheme::Sr25519 => Scheme::Sr25519,
-            AccountScheme::Ed25519 => Scheme::Ed25519,
-            AccountScheme::Ecdsa => Scheme::Ecdsa,
-        };
-        Ok(Keypair::from_uri(scheme, uri)?)
+        Ok(Keypair::from_uri(self.scheme.into(), uri)?)
     }
 }
 

@@ -1,6 +1,6 @@
 //! `mortise bench weights` and `mortise bench blocks`.
 
-use crate::output;
+use crate::{output, remote::AccountScheme};
 use anyhow::{Context, bail};
 use mortise_bench::weights::{self, Filling, FullBlock, Report, Row, Sample, Scheme, Weighed};
 use serde_json::{Value, json};
@@ -28,8 +28,8 @@ pub(crate) struct BlocksArgs {
     #[arg(long)]
     all: bool,
     /// How the transactions are signed.
-    #[arg(long, default_value = "sr25519", value_parser = ["sr25519", "ed25519", "ecdsa"])]
-    scheme: String,
+    #[arg(long, value_enum, default_value = "sr25519")]
+    scheme: AccountScheme,
     /// Funded accounts beside the senders.
     #[arg(long, value_name = "N", default_value_t = 100_000)]
     accounts: u32,
@@ -164,15 +164,11 @@ fn time(picos: u64) -> String {
 
 pub(crate) fn fill(args: BlocksArgs) -> anyhow::Result<()> {
     let BlocksArgs { runtime, all, scheme, accounts, base_path } = args;
-    let scheme = match scheme.as_str() {
-        "ed25519" => Scheme::Ed25519,
-        "ecdsa" => Scheme::Ecdsa,
-        _ => Scheme::Sr25519,
-    };
     let (blob, base) = (runtime.build()?, base_path.unwrap_or_else(std::env::temp_dir));
     let folder = TempDir::with_prefix_in("mortise-bench-", base)?;
     let mut blocks = Vec::new();
-    let filling = Filling { module: runtime.module, every_case: all, scheme, accounts };
+    let filling =
+        Filling { module: runtime.module, every_case: all, scheme: scheme.into(), accounts };
     filling.run(&blob, folder.path(), |block| {
         eprintln!("Timed {}", block.call);
         blocks.push(block);

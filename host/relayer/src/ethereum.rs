@@ -16,7 +16,7 @@ use std::ops::RangeInclusive;
 /// Requests in flight at once.
 const AT_ONCE: usize = 8;
 
-pub(crate) struct Ethereum(pub(crate) Provider);
+pub(crate) struct Ethereum<'a>(pub(crate) &'a Provider);
 
 /// Where a lock was made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -35,7 +35,7 @@ struct Log {
     transaction_index: U64,
 }
 
-impl Ethereum {
+impl Ethereum<'_> {
     pub(crate) async fn chain_id(&self) -> Result<u64, Error> {
         Ok(parse::<U64>(&self.0.call("eth_chainId", json!([])).await?, "chain id")?.to())
     }

@@ -30,7 +30,7 @@ use target::{Sent, Target};
 /// What one round of relaying works with.
 struct Round<'a> {
     target: Target<'a>,
-    ethereum: &'a Ethereum,
+    ethereum: Ethereum<'a>,
     metrics: &'a Metrics,
 }
 

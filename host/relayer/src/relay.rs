@@ -56,15 +56,7 @@ pub struct Delivery {
 
 /// A relay, which connects when it is run.
 pub struct Relay {
-    node: String,
-    key: Keypair,
-    ethereum: Ethereum,
-    beacon: Option<Provider>,
-    relays_headers: bool,
-    vault: Option<Address>,
-    listed_only: bool,
-    poll: Duration,
-    log_range: u64,
+    config: Config,
     metrics: Arc<Metrics>,
 }
 
@@ -79,30 +71,7 @@ struct Session {
 impl Relay {
     /// A relay that has not connected.
     pub fn new(config: Config) -> Self {
-        let Config {
-            node,
-            key,
-            ethereum,
-            beacon,
-            relays_headers,
-            vault,
-            listed_only,
-            poll,
-            log_range,
-        } = config;
-        let (ethereum, metrics) = (Ethereum(ethereum), Arc::default());
-        Self {
-            node,
-            key,
-            ethereum,
-            beacon,
-            relays_headers,
-            vault,
-            listed_only,
-            poll,
-            log_range,
-            metrics,
-        }
+        Self { config, metrics: Arc::default() }
     }
 
     /// Its figures, which change as it runs.
@@ -125,7 +94,7 @@ impl Relay {
                     backoff.succeeded();
                     let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
                     self.metrics.last_success.set(now.as_secs());
-                    if has_more { Duration::ZERO } else { self.poll }
+                    if has_more { Duration::ZERO } else { self.config.poll }
                 }
                 Err(error) => self.recover(error, &mut session, &mut backoff)?,
             };
@@ -157,6 +126,10 @@ impl Relay {
         }
     }
 
+    fn ethereum(&self) -> Ethereum<'_> {
+        Ethereum(&self.config.ethereum)
+    }
+
     async fn connected<'a>(
         &self,
         session: &'a mut Option<Session>,
@@ -164,24 +137,24 @@ impl Relay {
         if let Some(session) = session {
             return Ok(session);
         }
-        let client = Client::connect(&self.node).await?.with_patience(PATIENCE);
-        let vault = match self.vault {
-            Some(address) => Some(Vault { chain_id: self.ethereum.chain_id().await?, address }),
+        let client = Client::connect(&self.config.node).await?.with_patience(PATIENCE);
+        let vault = match self.config.vault {
+            Some(address) => Some(Vault { chain_id: self.ethereum().chain_id().await?, address }),
             None => None,
         };
         tracing::info!("Connected to the chain with genesis {}", client.genesis());
-        let scan = Scan::new(self.log_range);
+        let scan = Scan::new(self.config.log_range);
         Ok(session.insert(Session { client, vault, scan, next_claims: Instant::now() }))
     }
 
     async fn round<'a>(&'a self, client: &'a Client) -> Result<Round<'a>, Error> {
-        let target = Target::new(client, &self.key).await?;
-        Ok(Round { target, ethereum: &self.ethereum, metrics: &self.metrics })
+        let target = Target::new(client, &self.config.key).await?;
+        Ok(Round { target, ethereum: self.ethereum(), metrics: &self.metrics })
     }
 
     async fn sync(&self, round: &Round<'_>) -> Result<bool, Error> {
-        match &self.beacon {
-            _ if !self.relays_headers => Ok(false),
+        match &self.config.beacon {
+            _ if !self.config.relays_headers => Ok(false),
             Some(beacon) => round.relay_update(beacon).await,
             None => round.relay_headers().await,
         }
@@ -193,10 +166,10 @@ impl Relay {
         let synced = self.sync(&round).await;
         let Some(vault) = session.vault else { return synced };
         let mut open = round.open(vault).await?;
-        open.listed_only = self.listed_only;
+        open.listed_only = self.config.listed_only;
         let has_more = round.relay_deposits(&open, &mut session.scan).await?;
         if session.next_claims <= Instant::now() {
-            session.next_claims = Instant::now() + self.poll * POLLS_PER_CLAIM;
+            session.next_claims = Instant::now() + self.config.poll * POLLS_PER_CLAIM;
             round.relay_claims(&vault).await?;
         }
         Ok(synced? || has_more)
@@ -211,9 +184,13 @@ impl Relay {
         let round = self.round(&session.client).await?;
         let open = round.open(session.vault.ok_or(Error::UnknownVault)?).await?;
         // Asked again in each round, since a reorganization can move it.
-        let locks = self.ethereum.locks_by(&open.vault, transaction).await?;
+        let locks = round.ethereum.locks_by(&open.vault, transaction).await?;
         if round.finalized(&open).await? < locks.first().ok_or(Error::NoLock)?.block {
-            return Ok(Err(if self.sync(&round).await? { Duration::ZERO } else { self.poll }));
+            return Ok(Err(if self.sync(&round).await? {
+                Duration::ZERO
+            } else {
+                self.config.poll
+            }));
         }
         round.prove(&open, &locks).await?;
         let mut deliveries = Vec::new();

@@ -1,7 +1,8 @@
 //! The test chain that cases run on. Every case starts from its first block, on a fork of its own.
 
 use super::{Error, signers};
-use codec::{Decode, DecodeAll, Encode};
+use crate::metadata;
+use codec::DecodeAll;
 use mortise_api::{
     Call, GenesisPreset, Preset,
     benchmarks::{Halted, List, Listing, Prepare, Prepared},
@@ -15,7 +16,6 @@ use mortise_state::Store;
 use rayon::prelude::*;
 use std::{collections::HashMap, path::Path};
 
-const METADATA: &str = "Metadata_metadata_at_version";
 /// The most that the session module takes. A runtime that refuses as many gets fewer.
 const VALIDATORS: u32 = 128;
 /// No case comes near the end of the first session.
@@ -101,9 +101,7 @@ impl Rig {
 
         let genesis = chain.best_lineage();
         let first = add(&chain, &genesis, start(&chain, &genesis, 1)?)?;
-        let answer = chain.call_raw(&first.block.hash, METADATA, &15u32.encode())?;
-        let metadata = Option::<Vec<u8>>::decode(&mut answer.as_slice()).ok().flatten();
-        let metadata = Metadata::decode(&metadata.ok_or(ChainError::BadAnswer(METADATA))?)?;
+        let metadata = Metadata::decode(&metadata::at(&chain, &first.block.hash)?)?;
         let signing = Signing {
             nonce: 0,
             tip: 1,

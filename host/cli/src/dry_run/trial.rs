@@ -10,15 +10,13 @@ use mortise_api::{
     Refusal, TransactionSource, ValidateTransaction,
 };
 use mortise_api::{CheckState, IsMigrating, MakeProbe};
+use mortise_chain::{MIGRATION_BLOCKS, REHEARSAL_BUDGETS};
 use mortise_crypto::{Keypair, Scheme};
 use mortise_executor::{Error, Fault, Instance, Purpose};
 use mortise_primitives::{BlockId, Digest, DigestItem, Extrinsic, Header, Slot};
 use mortise_trie::{Overlay, Trie};
 use std::collections::BTreeMap;
 
-/// The most blocks that a chain gives to an upgrade's migrations, and the most blocks' fuel.
-const MAX_MIGRATION_BLOCKS: u32 = 1024;
-const MAX_MIGRATION_BUDGETS: f64 = 8.0;
 /// For a runtime that does not say.
 const USUAL_SLOT_MILLIS: u32 = 250;
 const MAX_ANSWER_DEPTH: u32 = 32;
@@ -59,13 +57,13 @@ impl<'a> Trial<'a> {
         ensure!(switched, "its first block does not put it in place of the old runtime");
         while is_migrating(self.blob, &self.state)? {
             ensure!(
-                self.blocks < MAX_MIGRATION_BLOCKS,
-                "its migrations take over {MAX_MIGRATION_BLOCKS} blocks"
+                self.blocks < MIGRATION_BLOCKS,
+                "its migrations take over {MIGRATION_BLOCKS} blocks"
             );
             self.block(None)?;
             ensure!(
-                self.budgets <= MAX_MIGRATION_BUDGETS,
-                "its migrations need the fuel of over {MAX_MIGRATION_BUDGETS} blocks"
+                self.budgets <= REHEARSAL_BUDGETS,
+                "its migrations need the fuel of over {REHEARSAL_BUDGETS} blocks"
             );
         }
         Ok(())

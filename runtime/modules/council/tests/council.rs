@@ -51,7 +51,7 @@ impl Chain {
     }
 
     fn root(&mut self, call: RuntimeCall) -> Result<(), DispatchError> {
-        self.0.run(|| call.dispatch(Origin::Root))
+        self.0.dispatch(Origin::Root, call)
     }
 
     fn send(
@@ -59,7 +59,7 @@ impl Chain {
         who: AccountId,
         call: CouncilCall<RuntimeCall>,
     ) -> Result<(), DispatchError> {
-        self.0.run(|| RuntimeCall::Council(call).dispatch(Origin::Signed(who)))
+        self.0.dispatch(Origin::Signed(who), RuntimeCall::Council(call))
     }
 
     fn propose(&mut self, who: AccountId, call: RuntimeCall) -> Result<(), DispatchError> {
@@ -75,13 +75,6 @@ impl Chain {
         self.send(STRANGER, CouncilCall::Execute { proposal })
     }
 
-    fn wait(&mut self, blocks: BlockNumber) {
-        for _ in 0..blocks {
-            self.0.finish_block();
-            self.0.start_block();
-        }
-    }
-
     fn closed(&mut self, reason: Closure) -> bool {
         self.0.emitted(Event::Closed { proposal: 0, reason })
             && self.execute(0) == refused(Error::NoSuchProposal)
@@ -92,14 +85,14 @@ impl Chain {
 fn anybody_executes_a_proposal_once_after_its_approval_and_its_delay() {
     let mut chain = Chain::new();
     chain.vote(ALICE, 0, true).unwrap();
-    chain.wait(DELAY);
+    chain.0.advance_blocks(DELAY);
     assert_eq!(chain.execute(0), refused(Error::NotApproved));
     chain.vote(BOB, 0, true).unwrap();
     assert!(chain.0.emitted(Event::Approved { proposal: 0, executable_at: 1 + 2 * DELAY }));
-    chain.wait(DELAY - 1);
+    chain.0.advance_blocks(DELAY - 1);
     assert_eq!(chain.execute(0), refused(Error::TooEarly));
     chain.vote(CHARLIE, 0, true).unwrap();
-    chain.wait(1);
+    chain.0.advance_blocks(1);
     assert_eq!(chain.execute(0), Ok(()));
     assert!(chain.0.emitted(Event::Executed { proposal: 0, result: Ok(()) }));
     assert_eq!(chain.0.run(|| BALANCES.free(&STRANGER)), 50);
@@ -111,7 +104,7 @@ fn only_members_propose_and_vote_and_only_root_sets_the_rules() {
     let mut chain = Chain::new();
     assert_eq!(chain.propose(STRANGER, endow_stranger()), refused(Error::NotMember));
     assert_eq!(chain.vote(STRANGER, 0, true), refused(Error::NotMember));
-    let coup = chain.0.run(|| set_rules(&[ALICE], 1, 1).dispatch(Origin::Signed(ALICE)));
+    let coup = chain.0.dispatch(Origin::Signed(ALICE), set_rules(&[ALICE], 1, 1));
     assert_eq!(coup, Err(DispatchError::BadOrigin));
 }
 
@@ -125,7 +118,7 @@ fn a_vote_names_its_call() {
 fn a_member_that_changes_its_mind_stops_the_delay() {
     let mut chain = Chain::new();
     chain.vote(BOB, 0, true).unwrap();
-    chain.wait(DELAY);
+    chain.0.advance_blocks(DELAY);
     chain.vote(BOB, 0, false).unwrap();
     assert!(chain.0.emitted(Event::ApprovalLost { proposal: 0 }));
     assert_eq!(chain.execute(0), refused(Error::NotApproved));
@@ -145,15 +138,15 @@ fn a_proposal_that_cannot_pass_is_rejected() {
 fn a_proposal_expires_unapproved_or_unexecuted() {
     let mut chain = Chain::new();
     chain.propose(BOB, endow_stranger()).unwrap();
-    chain.wait(LIFETIME - 1);
+    chain.0.advance_blocks(LIFETIME - 1);
     chain.vote(ALICE, 1, true).unwrap();
-    chain.wait(1);
+    chain.0.advance_blocks(1);
     assert_eq!(chain.vote(BOB, 0, true), refused(Error::Expired));
     chain.propose(BOB, endow_stranger()).unwrap();
     assert!(chain.closed(Closure::Expired));
-    chain.wait(DELAY + LIFETIME - 2);
+    chain.0.advance_blocks(DELAY + LIFETIME - 2);
     chain.vote(CHARLIE, 1, true).unwrap();
-    chain.wait(1);
+    chain.0.advance_blocks(1);
     assert_eq!(chain.execute(1), refused(Error::Expired));
 }
 
@@ -227,7 +220,7 @@ fn the_council_takes_away_the_sudo_key() {
     let mut chain = Chain::new();
     chain.propose(BOB, RuntimeCall::Sudo(SudoCall::RemoveKey {})).unwrap();
     chain.vote(CHARLIE, 1, true).unwrap();
-    chain.wait(DELAY);
+    chain.0.advance_blocks(DELAY);
     chain.execute(1).unwrap();
     let sudo = RuntimeCall::Sudo(SudoCall::Sudo { call: endow_stranger().into() });
     assert_eq!(chain.0.send(ALICE, sudo), Ok(Applied::Failed));

@@ -99,9 +99,9 @@ fn anybody_applies_the_code_that_root_authorized_and_only_once() {
 
     let code_hash = Hash::of(b"new");
     let authorize = || RuntimeCall::System(SystemCall::AuthorizeUpgrade { code_hash });
-    let by_alice = chain.run(|| authorize().dispatch(Origin::Signed(ALICE)));
+    let by_alice = chain.dispatch(Origin::Signed(ALICE), authorize());
     assert_eq!(by_alice, Err(DispatchError::BadOrigin));
-    chain.run(|| authorize().dispatch(Origin::Root)).unwrap();
+    chain.dispatch(Origin::Root, authorize()).unwrap();
     assert!(chain.emitted(Event::UpgradeAuthorized { code_hash, check_version: true }));
 
     assert_eq!(apply(&mut chain, b"other"), Err(Error::Unauthorized.into()));
