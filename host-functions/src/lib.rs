@@ -1,7 +1,8 @@
 //! The API through which a runtime reaches its host: `wit/host.wit`, in Rust.
 //!
 //! The target picks the back end. On wasm32 each function is an import. Elsewhere it runs on the
-//! implementations that the node uses, over the state of [`testing::State`].
+//! implementations that the node uses, over the state of [`testing::State`]. With
+//! `--cfg mortise_web` it runs in a browser or Node.js, and has only what verifying needs.
 
 #![no_std]
 
@@ -9,21 +10,25 @@ extern crate alloc;
 #[cfg(not(target_arch = "wasm32"))]
 extern crate std;
 
-#[cfg_attr(target_arch = "wasm32", path = "backend/wasm.rs")]
+#[cfg_attr(all(target_arch = "wasm32", not(mortise_web)), path = "backend/wasm.rs")]
+#[cfg_attr(mortise_web, path = "backend/web.rs")]
 #[cfg_attr(not(target_arch = "wasm32"), path = "backend/native.rs")]
 mod backend;
 
 pub mod bls;
+#[cfg(not(mortise_web))]
 pub mod code;
 pub mod hashing;
 pub mod log;
+#[cfg(not(mortise_web))]
 pub mod signatures;
+#[cfg(not(mortise_web))]
 pub mod storage;
 #[cfg(not(target_arch = "wasm32"))]
 pub mod testing;
 pub mod trie;
 
-#[cfg(target_arch = "wasm32")]
+#[cfg(all(target_arch = "wasm32", not(mortise_web)))]
 #[doc(hidden)]
 pub use backend::bindings as __bindings;
 

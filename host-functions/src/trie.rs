@@ -13,11 +13,13 @@ pub enum ProofError {
 }
 
 /// The root of these keys and values. Of two equal keys the later counts.
+#[cfg(not(mortise_web))]
 pub fn root(entries: &[(Vec<u8>, Vec<u8>)]) -> [u8; 32] {
     host::root(entries)
 }
 
 /// The root of these values, each under its compact-encoded index.
+#[cfg(not(mortise_web))]
 pub fn ordered_root(values: &[Vec<u8>]) -> [u8; 32] {
     host::ordered_root(values)
 }

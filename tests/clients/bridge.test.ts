@@ -24,7 +24,7 @@ const url = `ws://127.0.0.1:${node.port}`;
 const mortise = commandOn(setting('MORTISE_BIN'), url);
 const vault = await deploy(ethereum.signer, 'Vault', DEVELOPER.address);
 const address = await vault.getAddress();
-await openBridge(mortise, ethereum, address);
+await openBridge(mortise, (await ethereum.provider.getBlock(0))!.hash!, address);
 await listToken(mortise, address, ETHER, 1, 'ETH');
 
 const relayFlags = (provider = ethereum.url) => ['relay', '--ethereum', provider, '--vault', address, '--poll=100', '--rate=500'];

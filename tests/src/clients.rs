@@ -20,6 +20,14 @@ pub fn client(program: &str) -> Command {
 /// Runs these files of TypeScript tests, each of which starts its own node.
 #[track_caller]
 pub fn run_client_tests(files: &[&str]) {
-    let output = client("npm").args(["test", "--"]).args(files).output().expect("it starts");
+    run_client_tests_with(files, &[]);
+}
+
+/// As [`run_client_tests`], with these environment variables.
+#[track_caller]
+pub fn run_client_tests_with(files: &[&str], settings: &[(&str, &str)]) {
+    let mut npm = client("npm");
+    npm.args(["test", "--"]).args(files).envs(settings.iter().copied());
+    let output = npm.output().expect("it starts");
     println!("{}", Outcome::from(output).succeeds());
 }

@@ -12,7 +12,7 @@ mod validators;
 mod wallet;
 mod witness;
 
-pub use clients::{client, run_client_tests};
+pub use clients::{client, run_client_tests, run_client_tests_with};
 pub use command::{Outcome, binary, mortise, repository};
 pub use network::{NAMES, Network, session_of, uri};
 pub use node::Node;

@@ -46,7 +46,13 @@ impl Node {
 
     /// As [`Self::spawn`], for any command that ends in a node's flags.
     pub fn spawn_from(mut command: Command) -> Self {
-        command.args(Self::ISOLATION).stdin(Stdio::null()).stderr(Stdio::piped());
+        command.args(Self::ISOLATION);
+        Self::service(command)
+    }
+
+    /// Starts any command that runs until it is dropped, such as a relay, and keeps its log.
+    pub fn service(mut command: Command) -> Self {
+        command.stdin(Stdio::null()).stderr(Stdio::piped());
         let mut process = command.spawn().expect("the binary starts");
         let lines = BufReader::new(process.stderr.take().expect("it is piped")).lines();
         let log = Arc::new(Mutex::new(String::new()));

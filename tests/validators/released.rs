@@ -30,16 +30,19 @@ fn it_runs_upgrades_to_the_reference_runtime_and_then_rotates_keys() {
 }
 
 #[test]
-fn the_second_runtime_passes_a_dry_run_and_upgrades_to_the_reference_runtime() {
+fn later_runtimes_pass_a_dry_run_and_upgrade_to_the_reference_runtime() {
     let scratch = Scratch::default();
-    let node = Node::start(&["--dev", "--session-blocks=4", "--runtime", &released_blob(2)]);
-    node.rpc.wait_for_finality(5);
     let blob = scratch.write("new.blob", REFERENCE_RUNTIME);
-    assert!(node.cli(&["upgrade", &blob, "--dry-run"]).succeeds().contains("Exchange"));
-    node.cli(&["upgrade", &blob]).succeeds();
-    node.rpc.wait_for_finality(node.rpc.best().number + 5);
-    node.cli(&["tx", "Assets", "create", "1", "ETH", "18", "1", "--sudo", "--suri=//Alice"])
-        .succeeds();
+    for (version, new_module) in [(2, "Exchange"), (3, "Gateway")] {
+        let old = released_blob(version);
+        let node = Node::start(&["--dev", "--session-blocks=4", "--runtime", &old]);
+        node.rpc.wait_for_finality(5);
+        assert!(node.cli(&["upgrade", &blob, "--dry-run"]).succeeds().contains(new_module));
+        node.cli(&["upgrade", &blob]).succeeds();
+        node.rpc.wait_for_finality(node.rpc.best().number + 5);
+        node.cli(&["tx", "Assets", "create", "1", "ETH", "18", "1", "--sudo", "--suri=//Alice"])
+            .succeeds();
+    }
 }
 
 /// The released blob stands in for what an earlier binary had built in.

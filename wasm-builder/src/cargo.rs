@@ -160,6 +160,9 @@ fn flags(package: &Package, target_dir: &Path, rust: &Toolchain, target: &Target
     renamed.sort_by_key(|(from, _)| from.components().count());
     let remap = |(from, to): (PathBuf, _)| format!("--remap-path-prefix={}={to}", from.display());
     let mut flags: Vec<String> = renamed.into_iter().map(remap).collect();
+    if package.for_web {
+        flags.push("--cfg=mortise_web".into());
+    }
     if target.sysroot != rust.sysroot {
         flags.push(format!("--sysroot={}", target.sysroot.display()));
     }

@@ -82,6 +82,17 @@ pub fn compile_with_benchmarks(folder: &Path) -> Result<Built, BuildError> {
     compile_in(&package, &package.target_dir, None)
 }
 
+/// For `build.rs`: compiles the crate in `folder` to a core module for `wasm-bindgen`.
+#[doc(hidden)]
+pub fn compile_for_web(folder: &Path, out_dir: &Path) -> Result<Vec<u8>, BuildError> {
+    let package = Package { for_web: true, ..Package::find(folder)? };
+    // A folder of its own, since its flags would make cargo build the runtimes again.
+    let target_dir = outer_target_dir(out_dir, &env::var("TARGET").unwrap_or_default());
+    let compiled = cargo::compile(&package, &target_dir.join("mortise-web"), None)?;
+    compiled.inputs.iter().for_each(|it| println!("cargo::rerun-if-changed={}", it.display()));
+    Ok(compiled.module)
+}
+
 fn build_script(folder: &Path, name: fn(&Built) -> &str) {
     let for_wasm = env::var("CARGO_CFG_TARGET_ARCH").is_ok_and(|arch| arch == "wasm32");
     if for_wasm || env::var_os(cargo::NESTED).is_some() {

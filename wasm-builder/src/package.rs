@@ -12,6 +12,7 @@ pub(crate) struct Package {
     pub(crate) target_dir: PathBuf,
     /// Whether to build it for `mortise bench`, and not for a chain.
     pub(crate) with_benchmarks: bool,
+    pub(crate) for_web: bool,
 }
 
 #[derive(Deserialize)]
@@ -62,6 +63,7 @@ impl Package {
             workspace: metadata.workspace_root,
             target_dir,
             with_benchmarks: false,
+            for_web: false,
         })
     }
 }

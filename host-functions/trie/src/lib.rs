@@ -6,8 +6,6 @@
 
 mod compare;
 mod entries;
-mod nibbles;
-mod node;
 mod overlay;
 mod page;
 mod proof;
@@ -21,10 +19,12 @@ mod workers;
 
 pub use compare::Differences;
 pub use entries::{ordered_root, root};
+pub use mortise_trie_node::{ProofError, read_proof};
 pub use overlay::{NoTransaction, Overlay};
-pub use proof::{ProofError, read_proof};
 pub use trie::Trie;
 pub use update::Update;
+
+use mortise_trie_node::{nibbles, node};
 
 /// A Blake2-256 hash.
 pub type Hash = [u8; 32];

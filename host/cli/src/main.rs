@@ -24,6 +24,7 @@ mod testnet;
 mod tx;
 mod upgrade;
 mod validator;
+mod verify;
 mod watch;
 mod weights;
 
@@ -72,8 +73,10 @@ enum Command {
     /// Watch a validator, or hand it over to new keys.
     #[command(subcommand)]
     Validator(validator::Command),
-    /// Carry Ethereum's headers and deposits to a running chain.
+    /// Carry finality, funds and messages over a bridge.
     Relay(Box<relay::Args>),
+    /// Verify a chain's finality and storage through a node that is not trusted.
+    Verify(verify::Args),
     /// Run a network of nodes on loopback.
     Testnet(testnet::Args),
     /// Measure this machine, or a runtime's weights.
@@ -118,6 +121,7 @@ async fn dispatch(cli: Cli) -> anyhow::Result<()> {
         Command::Upgrade(args) => upgrade::run(args).await,
         Command::Validator(command) => validator::run(command).await,
         Command::Relay(args) => relay::run(*args).await,
+        Command::Verify(args) => verify::run(args).await,
         Command::Testnet(args) => testnet::run(args).await,
         Command::Bench(command) => bench::run(command).await,
     }

@@ -51,7 +51,7 @@ fn from_prompt() -> anyhow::Result<Zeroizing<String>> {
     Ok(typed.trim_end().to_owned().into())
 }
 
-fn from_file(path: &Path) -> anyhow::Result<Zeroizing<String>> {
+pub(crate) fn from_file(path: &Path) -> anyhow::Result<Zeroizing<String>> {
     // The path is left out of the message, in case it is the secret under the wrong flag.
     let context = "cannot read the secret's file";
     let source: Box<dyn Read> = match path.to_str() {

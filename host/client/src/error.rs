@@ -28,6 +28,10 @@ pub enum Error {
     Answer { method: String, cause: String },
     #[error("the node has no block {0}")]
     UnknownBlock(String),
+    #[error("the node has no justification for block {0}")]
+    NoJustification(u32),
+    #[error("the node's answer fails verification: {0}")]
+    Unverified(#[from] mortise_light::Error),
     #[error("a block is `best`, `finalized`, a number or a hash")]
     NotABlock,
     #[error("the runtime's metadata is unusable: {0}")]

@@ -7,6 +7,7 @@
 mod client;
 mod error;
 mod events;
+mod finality;
 mod heads;
 mod listing;
 mod metadata;

@@ -52,6 +52,16 @@ pub(crate) struct Stored<'a> {
 }
 
 impl Metadata {
+    /// Reads what is stored for an item. For nothing, it is the item's default, or `null`.
+    pub fn storage_value(
+        &self,
+        module: &str,
+        item: &str,
+        stored: Option<&[u8]>,
+    ) -> Result<Value, Error> {
+        self.stored(module, item)?.decode_value(stored)
+    }
+
     /// The storage key of a value, given all of its keys.
     pub fn storage_key(&self, module: &str, item: &str, keys: &[Value]) -> Result<Vec<u8>, Error> {
         self.stored(module, item)?.key(keys)

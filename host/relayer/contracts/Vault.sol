@@ -6,11 +6,16 @@ pragma solidity ^0.8.24;
 /// @notice Holds ether and ERC-20 tokens for accounts on a Mortise chain, which pays them out on
 /// proof of the `Locked` event. It has no owner and cannot be upgraded.
 contract Vault {
+    /// @notice The longest payload of a message.
+    uint256 public constant MAX_PAYLOAD_BYTES = 8192;
     /// @notice Who may release funds. If it is zero, nothing ever leaves.
     address public immutable RELEASER;
     /// @notice How many locks were made, which is the nonce of the next.
     uint64 public nextNonce;
-    bool private busy;
+    /// @notice How many messages were sent, which is the nonce of the next.
+    uint64 public nextMessage;
+    /// @notice Whether a lock or a release is under way.
+    bool public busy;
 
     /// @notice Funds arrived.
     /// @param nonce The lock's number.
@@ -34,6 +39,23 @@ contract Vault {
     /// @param amount How much left.
     event Released(address indexed token, address indexed to, uint256 amount);
 
+    /// @notice A message for the Mortise chain.
+    /// @param nonce The message's number.
+    /// @param sender Who sent it.
+    /// @param target The receiver on the Mortise chain.
+    /// @param fee The ether that is paid there to whoever delivers it.
+    /// @param chainId This chain.
+    /// @param payload What it says.
+    event Sent(
+        uint64 indexed nonce,
+        address indexed sender,
+        bytes32 indexed target,
+        uint256 fee,
+        uint256 chainId,
+        bytes payload
+    );
+
+    error PayloadTooLong();
     error NoRecipient();
     error NothingArrived();
     error NotAContract();
@@ -70,6 +92,25 @@ contract Vault {
             abi.encodeWithSignature("transferFrom(address,address,uint256)", msg.sender, this, amount)
         );
         record(recipient, token, held(token) - before);
+    }
+
+    /// @notice Sends a message. The ether that is sent along is its fee, and stays locked here.
+    /// @param target The receiver on the Mortise chain.
+    /// @param payload What it says.
+    /// @return nonce The message's number.
+    function send(bytes32 target, bytes calldata payload) external payable returns (uint64 nonce) {
+        if (payload.length > MAX_PAYLOAD_BYTES) revert PayloadTooLong();
+        nonce = nextMessage++;
+        emit Sent(nonce, msg.sender, target, msg.value, block.chainid, payload);
+    }
+
+    /// @notice Gives funds that could not be released back to an account on the Mortise chain.
+    /// @param recipient The 32 bytes of that account.
+    /// @param token The ERC-20 contract, or zero for ether.
+    /// @param amount How much.
+    function bounce(bytes32 recipient, address token, uint256 amount) external alone {
+        if (msg.sender != RELEASER) revert NotTheReleaser();
+        record(recipient, token, amount);
     }
 
     /// @notice Pays out funds.

@@ -5,7 +5,7 @@
 use crate::{Error, Round, ethereum::Sighting, pace::Window};
 use alloy_primitives::Address;
 use mortise_client::{At, Outcome};
-use mortise_exchange::{Cursor, Lock, Terms, Vault};
+use mortise_exchange::{Cursor, Lock, Terms, Vault, locked_topic};
 use serde_json::{Value, json};
 
 pub(crate) const MODULE: &str = "Exchange";
@@ -37,7 +37,7 @@ pub(crate) struct Open {
     pub(crate) vault: Vault,
     /// The name of its light client.
     pub(crate) client: String,
-    created_in: u64,
+    pub(crate) created_in: u64,
     confirmations: u32,
     /// Whether locks of tokens that are not listed are left unproven.
     pub(crate) listed_only: bool,
@@ -82,12 +82,13 @@ impl Round<'_> {
             let last = scan.window.end(first, finalized);
             // A node answers for blocks that it lacks as if they had no logs.
             self.ethereum.block(last).await?;
-            let locks = match self.ethereum.locks_in(&open.vault, first..=last).await {
-                Err(Error::Refused { .. }) if scan.window.refused(last - first + 1) => {
-                    return Ok(true);
-                }
-                locks => locks?,
-            };
+            let locks =
+                match self.ethereum.events_in(&open.vault, locked_topic(), first..=last).await {
+                    Err(Error::Refused { .. }) if scan.window.refused(last - first + 1) => {
+                        return Ok(true);
+                    }
+                    locks => locks?,
+                };
             scan.window.answered();
             let whole = self.check_for_gaps(&open.vault, &mut scan.last_nonce, &locks).await;
             if let Err(error) = self.prove(open, &locks).await.and(whole) {

@@ -30,6 +30,24 @@ pub enum Error {
     UnknownVault,
     #[error("the transaction failed on Ethereum, or locked nothing in this vault")]
     NoLock,
+    #[error("an Ethereum key is 64 hex digits")]
+    Key,
+    #[error("{0} is not the contract that was expected")]
+    NoContract(String),
+    #[error("the light client follows another chain than this node's")]
+    OtherChain,
+    #[error("the base fee, {0} wei, is over the most that this relay pays for gas")]
+    GasTooDear(u128),
+    #[error("the account has a transaction that is not mined yet")]
+    Pending,
+    #[error("the bridge is frozen")]
+    Frozen,
+    #[error(
+        "block {0} is final only by an override of the chain spec, which a bridge cannot follow"
+    )]
+    Forced(u32),
+    #[error("the bridge believes a block {0} that this node has not finalized")]
+    Unconfirmed(u32),
     #[error("this chain's {0} is not the one that this relay knows")]
     Incompatible(String),
     #[error("{call} failed: {failure}")]

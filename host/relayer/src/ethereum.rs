@@ -18,7 +18,7 @@ const AT_ONCE: usize = 8;
 
 pub(crate) struct Ethereum<'a>(pub(crate) &'a Provider);
 
-/// Where a lock was made.
+/// Where a lock was made, or a message sent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Sighting {
     pub(crate) nonce: u64,
@@ -76,7 +76,9 @@ impl Ethereum<'_> {
     /// All receipts of a block, as its trie holds them.
     pub(crate) async fn receipts(&self, block: &Block) -> Result<Vec<Vec<u8>>, Error> {
         let hash = B256::new(block.id.hash.0);
-        let mut receipts = match self.0.call("eth_getBlockReceipts", json!([hash])).await {
+        let number = U64::from(block.id.number);
+        // If another block has that number by now, the root shows it.
+        let mut receipts = match self.0.call("eth_getBlockReceipts", json!([number])).await {
             Ok(Value::Array(receipts)) => receipts,
             // Not every node has the method.
             Ok(_) | Err(Error::Refused { .. }) => {
@@ -108,19 +110,21 @@ impl Ethereum<'_> {
         }
     }
 
-    /// The locks that `vault` made in these blocks, in order.
-    pub(crate) async fn locks_in(
+    /// The numbered events of one kind that `vault` made in these blocks, in order.
+    pub(crate) async fn events_in(
         &self,
         vault: &Vault,
+        topic: Hash,
         blocks: RangeInclusive<u64>,
     ) -> Result<Vec<Sighting>, Error> {
         let filter = json!({
             "address": Address::new(vault.address),
-            "topics": [B256::new(locked_topic().0)],
+            "topics": [B256::new(topic.0)],
             "fromBlock": U64::from(*blocks.start()),
             "toBlock": U64::from(*blocks.end()),
         });
-        let mut locks = sightings(vault, &self.0.call("eth_getLogs", json!([filter])).await?)?;
+        let mut locks =
+            sightings(vault, topic, &self.0.call("eth_getLogs", json!([filter])).await?)?;
         locks.retain(|lock| blocks.contains(&lock.block));
         Ok(locks)
     }
@@ -131,13 +135,13 @@ impl Ethereum<'_> {
         vault: &Vault,
         transaction: Hash,
     ) -> Result<Vec<Sighting>, Error> {
-        sightings(vault, &self.receipt(transaction.0.into()).await?["logs"])
+        sightings(vault, locked_topic(), &self.receipt(transaction.0.into()).await?["logs"])
     }
 }
 
-fn sightings(vault: &Vault, logs: &Value) -> Result<Vec<Sighting>, Error> {
+fn sightings(vault: &Vault, topic: Hash, logs: &Value) -> Result<Vec<Sighting>, Error> {
     let sighting = |log: Log| match log.topics[..] {
-        [first, nonce, ..] if log.address.0 == vault.address && first == locked_topic().0 => {
+        [first, nonce, ..] if log.address.0 == vault.address && first == topic.0 => {
             let transaction = log.transaction_index.try_into().ok()?;
             Some(Sighting {
                 nonce: abi::number(&nonce.0)?,

@@ -1,25 +1,33 @@
-//! Carries Ethereum's headers, and proofs of locks, to a Mortise chain.
+//! Carries finality, funds and messages between a Mortise chain and Ethereum, or another one.
 //!
 //! A relay stores nothing and is trusted for nothing. Each round reads what the chain lacks and
 //! submits some of it, so a relay can be killed at any moment, and several can run at once.
 
 mod authority;
+mod backlog;
 mod beacon;
 mod deposits;
 mod encoding;
 mod error;
 mod ethereum;
+mod messages;
 mod metrics;
+mod outbound;
 mod pace;
+mod peer;
 mod proofs;
 mod provider;
 mod relay;
+mod service;
+mod source;
 mod target;
 
 pub use beacon::{bootstrap_from_json, update_from_json};
 pub use encoding::{Block, receipt_from_json};
 pub use error::Error;
 pub use metrics::Metrics;
+pub use outbound::{Deployment, EvmProof, Fees, Outbound, Wallet};
+pub use peer::PeerRelay;
 pub use provider::Provider;
 pub use relay::{Config, Delivery, Relay};
 

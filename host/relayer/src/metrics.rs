@@ -25,6 +25,7 @@ pub struct Metrics {
     pub(crate) headers: Figure,
     pub(crate) credited: Figure,
     pub(crate) deferred: Figure,
+    pub(crate) messages: Figure,
     pub(crate) overtaken: Figure,
     pub(crate) errors: Figure,
 }
@@ -44,6 +45,7 @@ impl Metrics {
             ("headers_total", "Headers and beacon updates relayed", &self.headers),
             ("credited_total", "Deposits paid out", &self.credited),
             ("deferred_total", "Deposits proven and left claimable", &self.deferred),
+            ("messages_total", "Messages and withdrawals delivered", &self.messages),
             ("overtaken_total", "Calls that another relay made first", &self.overtaken),
             ("errors_total", "Rounds that ended in an error", &self.errors),
         ];

@@ -40,19 +40,32 @@ impl Round<'_> {
             }
             wanted.extend(nonces.chunks(MAX_LOCKS).map(|nonces| (index, nonces.to_vec())));
         }
-        if wanted.is_empty() {
+        let (places, nonces): (Vec<_>, Vec<_>) = wanted.into_iter().unzip();
+        let proofs = self.proofs(open, &block, &receipts, &places).await?;
+        Ok(nonces.into_iter().zip(proofs).map(|(nonces, it)| (open.vault, nonces, it)).collect())
+    }
+
+    /// A proof for each of these places among a block's receipts.
+    pub(crate) async fn proofs(
+        &self,
+        open: &Open,
+        block: &Block,
+        receipts: &[Vec<u8>],
+        places: &[u32],
+    ) -> Result<Vec<ReceiptProof>, Error> {
+        if places.is_empty() {
             return Ok(Vec::new());
         }
         let blocks = self.way_to_anchor(open, block.id.number).await?;
         if blocks[0].id != block.id {
             return Err(Error::Diverged(block.id.number));
         }
-        let deposit = |(index, nonces)| {
-            let path = trie::prove(&receipts, index);
+        let prove = |&index| {
+            let path = trie::prove(receipts, index);
             let path = path.ok_or_else(|| Error::answer("receipt", "it is too long to prove"))?;
-            Ok((open.vault, nonces, ReceiptProof { headers: ancestry(&blocks), index, path }))
+            Ok(ReceiptProof { headers: ancestry(&blocks), index, path })
         };
-        wanted.into_iter().map(deposit).collect()
+        places.iter().map(prove).collect()
     }
 
     async fn is_listed(&self, vault: &Vault, token: [u8; 20]) -> Result<bool, Error> {

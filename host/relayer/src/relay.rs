@@ -1,8 +1,8 @@
 //! The relay's loop: a round, then a wait that depends on how the round went.
 
 use crate::{
-    Error, Metrics, Provider, Round, deposits::Scan, ethereum::Ethereum, pace::Backoff,
-    target::Target,
+    Error, Metrics, Provider, Round, deposits::Scan, ethereum::Ethereum, messages::Search,
+    service::Service, target::Target,
 };
 use mortise_client::Client;
 use mortise_crypto::Keypair;
@@ -10,15 +10,11 @@ use mortise_ethereum::Address;
 use mortise_exchange::Vault;
 use mortise_primitives::Hash;
 use serde::Serialize;
-use std::{
-    convert::Infallible,
-    sync::Arc,
-    time::{Duration, SystemTime},
-};
-use tokio::time::{Instant, sleep};
+use std::{convert::Infallible, sync::Arc, time::Duration};
+use tokio::time::Instant;
 
 /// How long a transaction may take to be final.
-const PATIENCE: Duration = Duration::from_secs(60);
+pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
 /// Deferred deposits are tried again after this many polls.
 const POLLS_PER_CLAIM: u32 = 10;
 
@@ -57,6 +53,7 @@ pub struct Delivery {
 /// A relay, which connects when it is run.
 pub struct Relay {
     config: Config,
+    least_message_fee: Option<u128>,
     metrics: Arc<Metrics>,
 }
 
@@ -65,13 +62,19 @@ struct Session {
     client: Client,
     vault: Option<Vault>,
     scan: Scan,
+    search: Search,
     next_claims: Instant,
 }
 
 impl Relay {
     /// A relay that has not connected.
     pub fn new(config: Config) -> Self {
-        Self { config, metrics: Arc::default() }
+        Self { config, least_message_fee: None, metrics: Arc::default() }
+    }
+
+    /// Makes it deliver the vault's messages too, those with a fee of at least this many wei.
+    pub fn with_messages(self, least_fee: u128) -> Self {
+        Self { least_message_fee: Some(least_fee), ..self }
     }
 
     /// Its figures, which change as it runs.
@@ -81,30 +84,26 @@ impl Relay {
 
     /// Relays until it is dropped. It ends only on an error that no retry can cure.
     pub async fn serve(&self) -> Result<Infallible, Error> {
-        let (mut session, mut backoff) = (None, Backoff::default());
+        let (mut session, mut service) = (None, Service::new(self.config.poll, &self.metrics));
         loop {
             let round = async {
                 let session = self.connected(&mut session).await?;
                 self.serve_round(session).await
             };
-            let wait = match round.await {
-                // The scan is on its way to reporting an error.
-                Ok(_) if session.as_ref().is_some_and(|it| it.scan.has_setback()) => Duration::ZERO,
-                Ok(has_more) => {
-                    backoff.succeeded();
-                    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-                    self.metrics.last_success.set(now.as_secs());
-                    if has_more { Duration::ZERO } else { self.config.poll }
-                }
-                Err(error) => self.recover(error, &mut session, &mut backoff)?,
-            };
-            sleep(wait).await;
+            let round = round.await;
+            // The scan is on its way to reporting an error.
+            if round.is_ok() && session.as_ref().is_some_and(|it| it.scan.has_setback()) {
+                continue;
+            }
+            if service.after(round).await? {
+                session = None;
+            }
         }
     }
 
     /// Relays until the locks of one Ethereum transaction are proven, and answers what became of them.
     pub async fn deliver(&self, transaction: Hash) -> Result<Vec<Delivery>, Error> {
-        let (mut session, mut backoff) = (None, Backoff::default());
+        let (mut session, mut service) = (None, Service::new(self.config.poll, &self.metrics));
         // Whoever is waiting for this hears at once of a wrong address.
         self.connected(&mut session).await?;
         loop {
@@ -112,17 +111,19 @@ impl Relay {
                 let session = self.connected(&mut session).await?;
                 self.deliver_round(session, transaction).await
             };
-            let wait = match round.await {
+            let round = match round.await {
                 Ok(Ok(deliveries)) => return Ok(deliveries),
-                Ok(Err(wait)) => wait,
+                Ok(Err(has_more)) => Ok(has_more),
                 Err(
                     error @ (Error::UnknownVault | Error::NotStarted(_) | Error::Failed { .. }),
                 ) => {
                     return Err(error);
                 }
-                Err(error) => self.recover(error, &mut session, &mut backoff)?,
+                Err(error) => Err(error),
             };
-            sleep(wait).await;
+            if service.after(round).await? {
+                session = None;
+            }
         }
     }
 
@@ -143,8 +144,8 @@ impl Relay {
             None => None,
         };
         tracing::info!("Connected to the chain with genesis {}", client.genesis());
-        let scan = Scan::new(self.config.log_range);
-        Ok(session.insert(Session { client, vault, scan, next_claims: Instant::now() }))
+        let (scan, search) = (Scan::new(self.config.log_range), Search::new(self.config.log_range));
+        Ok(session.insert(Session { client, vault, scan, search, next_claims: Instant::now() }))
     }
 
     async fn round<'a>(&'a self, client: &'a Client) -> Result<Round<'a>, Error> {
@@ -168,29 +169,29 @@ impl Relay {
         let mut open = round.open(vault).await?;
         open.listed_only = self.config.listed_only;
         let has_more = round.relay_deposits(&open, &mut session.scan).await?;
+        let told = match self.least_message_fee {
+            Some(least_fee) => round.relay_messages(&open, &mut session.search, least_fee).await,
+            None => Ok(false),
+        };
         if session.next_claims <= Instant::now() {
             session.next_claims = Instant::now() + self.config.poll * POLLS_PER_CLAIM;
             round.relay_claims(&vault).await?;
         }
-        Ok(synced? || has_more)
+        Ok(synced? | told? | has_more)
     }
 
-    /// The deliveries, or how long to wait for the transaction's block to be final.
+    /// The deliveries, or else whether more headers are waiting.
     async fn deliver_round(
         &self,
         session: &Session,
         transaction: Hash,
-    ) -> Result<Result<Vec<Delivery>, Duration>, Error> {
+    ) -> Result<Result<Vec<Delivery>, bool>, Error> {
         let round = self.round(&session.client).await?;
         let open = round.open(session.vault.ok_or(Error::UnknownVault)?).await?;
         // Asked again in each round, since a reorganization can move it.
         let locks = round.ethereum.locks_by(&open.vault, transaction).await?;
         if round.finalized(&open).await? < locks.first().ok_or(Error::NoLock)?.block {
-            return Ok(Err(if self.sync(&round).await? {
-                Duration::ZERO
-            } else {
-                self.config.poll
-            }));
+            return Ok(Err(self.sync(&round).await?));
         }
         round.prove(&open, &locks).await?;
         let mut deliveries = Vec::new();
@@ -199,30 +200,5 @@ impl Relay {
                 .push(Delivery { nonce, credited: !round.is_claimable(&open.vault, nonce).await? });
         }
         Ok(Ok(deliveries))
-    }
-
-    /// How long to wait after `error`, unless waiting is of no use.
-    fn recover(
-        &self,
-        error: Error,
-        session: &mut Option<Session>,
-        backoff: &mut Backoff,
-    ) -> Result<Duration, Error> {
-        use mortise_client::Error::{Disconnected, Timeout, Tls, Unknown, Url};
-        let asked = match &error {
-            Error::NoLock | Error::Incompatible(_) | Error::Node(Url | Tls | Unknown { .. }) => {
-                return Err(error);
-            }
-            Error::RateLimited { retry_after, .. } => *retry_after,
-            Error::Node(Disconnected(_) | Timeout { .. }) => {
-                *session = None;
-                None
-            }
-            _ => None,
-        };
-        let wait = backoff.failed(asked);
-        self.metrics.errors.add(1);
-        tracing::warn!("Trying again in {wait:?}: {error}");
-        Ok(wait)
     }
 }

@@ -11,8 +11,15 @@ use serde_json::{Value, json};
 use std::sync::Arc;
 
 /// The errors of a call that another relay has made first.
-const OVERTAKEN: [&str; 5] =
-    ["AlreadyKnown", "NothingNew", "AlreadyProven", "NoSuchClaim", "AlreadyBootstrapped"];
+const OVERTAKEN: &[&str] = &[
+    "AlreadyDelivered",
+    "OlderBlock",
+    "AlreadyKnown",
+    "NothingNew",
+    "AlreadyProven",
+    "NoSuchClaim",
+    "AlreadyBootstrapped",
+];
 
 /// The chain during one round, which has one runtime.
 pub(crate) struct Target<'a> {

@@ -13,6 +13,7 @@ mod limits;
 mod methods;
 mod monitoring;
 mod namespaces;
+mod page;
 mod peering;
 mod server;
 mod sink;

@@ -18,7 +18,7 @@ use tower::{ServiceBuilder, ServiceExt};
 use crate::connection::Connection;
 use crate::socket::{Patience, Socket};
 use crate::unread::{Counted, Unread};
-use crate::{Config, Node, Operator, access, limits, methods, monitoring};
+use crate::{Config, Node, Operator, access, limits, methods, monitoring, page};
 
 /// How long calls in progress get to finish when the server stops.
 const STOP_GRACE: Duration = Duration::from_secs(2);
@@ -83,8 +83,9 @@ pub async fn start_with(
             request.extensions_mut().insert(connection.clone());
             // Probes come before the check of the host, since they name the node by any address.
             let early = monitoring::probe(&request, &peering).or_else(|| {
-                let reason = access::refusal(origins.as_ref()?, &request)?;
-                Some(plain(StatusCode::FORBIDDEN, reason))
+                let refusal = origins.as_ref().and_then(|all| access::refusal(all, &request));
+                let refusal = refusal.map(|reason| plain(StatusCode::FORBIDDEN, reason));
+                refusal.or_else(|| page::file(&request))
             });
             let answer = rpc.clone().oneshot(request.map(HttpBody::new));
             async move {

@@ -38,6 +38,8 @@ impl Api {
     pub const UPGRADE: Self = Self::new("Upgrade", 0xb9aba5919ec8c9e8, 1);
     /// `anchor`, `is_proven`, `is_payable`. Nor this one.
     pub const EXCHANGE: Self = Self::new("Exchange", 0xbfc912c7aa34b4fb, 1);
+    /// `prove`. Nor this one.
+    pub const MESSAGES: Self = Self::new("Messages", 0x63380a1808454eab, 1);
 
     /// What a runtime must have for a node to build blocks with it, and for clients to replace it.
     pub const REQUIRED: &[Self] = &[
@@ -99,6 +101,7 @@ mod tests {
             Api::OFFENCES,
             Api::UPGRADE,
             Api::EXCHANGE,
+            Api::MESSAGES,
         ]) {
             let hash = blake2b_simd::Params::new().hash_length(8).hash(api.name.as_bytes());
             assert_eq!(api.id, hash.as_bytes(), "{}", api.name);

@@ -4,7 +4,6 @@ use crate::{BlockNumber, Digest, Hash};
 use alloc::vec::Vec;
 use codec::{Decode, Encode};
 use core::fmt;
-use mortise_host_functions::trie;
 use scale_info::TypeInfo;
 
 /// What a block's hash covers.
@@ -48,8 +47,10 @@ impl Extrinsic {
     }
 
     /// The `extrinsics_root` of a block with these extrinsics.
+    #[cfg(not(mortise_web))]
     pub fn root(extrinsics: &[Self]) -> Hash {
-        Hash(trie::ordered_root(&extrinsics.iter().map(Encode::encode).collect::<Vec<_>>()))
+        let encoded = Vec::from_iter(extrinsics.iter().map(Encode::encode));
+        Hash(mortise_host_functions::trie::ordered_root(&encoded))
     }
 }
 

@@ -7,6 +7,7 @@ extern crate alloc;
 
 mod block;
 mod digest;
+#[cfg(not(mortise_web))]
 mod evidence;
 mod finality;
 mod id;
@@ -14,6 +15,7 @@ mod session;
 
 pub use block::{Block, BlockId, Extrinsic, Header};
 pub use digest::{Digest, DigestError, DigestItem, ENGINE, Slot};
+#[cfg(not(mortise_web))]
 pub use evidence::{Evidence, EvidenceError};
 pub use finality::{Commitment, Justification, JustificationError};
 pub use id::{AccountId, Hash};

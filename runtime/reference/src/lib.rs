@@ -1,10 +1,11 @@
 //! The runtime that the node embeds: accounts, a currency, fees, batches, a sudo key, a
-//! council, validators that are elected by stake, and a bridge from Ethereum.
+//! council, validators that are elected by stake, and bridges to Ethereum and to other Mortise chains.
 
 #![no_std]
 
 use mortise_assets::Assets;
 use mortise_balances::Balances;
+use mortise_channels::Channels;
 use mortise_council::Council;
 use mortise_ethereum_beacon::EthereumBeacon;
 use mortise_ethereum_poa::EthereumPoa;
@@ -12,7 +13,10 @@ use mortise_exchange::{Exchange, one_for_one};
 use mortise_executive::{System, Version, export, runtime};
 use mortise_fees::TransactionPayment;
 use mortise_framework::{Weight, primitives::Balance};
+use mortise_gateway::{Gateway, one_for_one_back};
+use mortise_messages::Messages;
 use mortise_offences::Offences;
+use mortise_peers::Peers;
 use mortise_session::Session;
 use mortise_staking::Staking;
 use mortise_sudo::Sudo;
@@ -55,6 +59,11 @@ runtime! {
         balances: &BALANCES,
         assets: &ASSETS,
     },
+    15 => Messages { receivers: &[], session: &SESSION },
+    16 => Gateway { reversal: &one_for_one_back, exchange: &EXCHANGE, messages: &MESSAGES },
+    // Six days, so that a session's validators are still bonded.
+    17 => Peers { freeze_window: 2_073_600 },
+    18 => Channels { peers: &PEERS, messages: &MESSAGES, exchange: &EXCHANGE },
 }
 
-export!(Runtime, Version { name: "mortise", spec: 3, transaction: 1 });
+export!(Runtime, Version { name: "mortise", spec: 4, transaction: 1 });

@@ -4,7 +4,6 @@ import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 
 import { CHAIN_ID, DEVELOPER, EPOCH } from './chain.ts';
-import type { Ethereum } from './chain.ts';
 
 export const ETHER = `0x${'00'.repeat(20)}`;
 
@@ -23,9 +22,8 @@ export async function sudo(mortise: Mortise, module: string, call: string, ...va
 
 export const vaultAt = (address: string): object => ({ chain_id: CHAIN_ID, address });
 
-/** Starts the light client from the chain's first block, and adds the vault. */
-export async function openBridge(mortise: Mortise, ethereum: Ethereum, vault: string): Promise<void> {
-  const { hash } = (await ethereum.provider.send('eth_getBlockByNumber', ['0x0', false])) as { hash: string };
+/** Starts the light client from the hash of the chain's first block, and adds the vault. */
+export async function openBridge(mortise: Mortise, hash: string, vault: string): Promise<void> {
   const checkpoint = { block: { number: 0, hash }, timestamp: 0, step: 0, validators: [DEVELOPER.address] };
   await sudo(mortise, 'EthereumPoa', 'start', { Clique: { period_seconds: 1, epoch: EPOCH } }, checkpoint);
   await sudo(mortise, 'Exchange', 'set_vault', vaultAt(vault), { client: 'EthereumPoa', created_in: 0, confirmations: 0, paused: false });

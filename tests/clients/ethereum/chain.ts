@@ -3,7 +3,7 @@
 
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import type { AddressInfo } from 'node:net';
 import { tmpdir } from 'node:os';
@@ -11,9 +11,10 @@ import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 
-import { Contract, ContractFactory, JsonRpcProvider, NonceManager, Wallet, id } from 'ethers';
-import type { InterfaceAbi, Signer } from 'ethers';
-import solc from 'solc';
+import { JsonRpcProvider, NonceManager, Wallet, id } from 'ethers';
+import type { Contract, Signer } from 'ethers';
+
+import { deployFor } from './solidity.ts';
 
 export const CHAIN_ID = 1337;
 /** Never reached: this client leaves the signers out of its checkpoints, against EIP-225. */
@@ -23,7 +24,6 @@ export const DEVELOPER = new Wallet(id('Mortise development chain'));
 /** Fixed, so that a transaction that reverts is sent too. */
 export const FEES = { gasLimit: 1_000_000, maxFeePerGas: 10n ** 10n, maxPriorityFeePerGas: 10n ** 9n };
 
-const SOURCES = { Vault: '../../../host/relayer/contracts/Vault.sol', Token: 'Token.sol', Batch: 'Batch.sol' };
 const FORKS = 'homestead eip150 eip155 eip158 byzantium constantinople petersburg istanbul berlin london';
 
 const beside = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
@@ -101,27 +101,6 @@ export async function startEthereum(port?: number): Promise<Ethereum> {
   return { url, provider, signer: new NonceManager(DEVELOPER.connect(provider)), stop };
 }
 
-interface Compiled {
-  errors?: { formattedMessage: string }[];
-  contracts: Record<string, Record<string, { abi: InterfaceAbi; evm: { bytecode: { object: string } } }>>;
-}
-
-/** Compiles for London, the last fork that Clique chains have, and deploys. */
-export async function deploy(signer: Signer, name: keyof typeof SOURCES, argument: unknown): Promise<Contract> {
-  const input = {
-    language: 'Solidity',
-    sources: { [name]: { content: readFileSync(beside(SOURCES[name]), 'utf8') } },
-    settings: {
-      evmVersion: 'london',
-      optimizer: { enabled: true },
-      outputSelection: { '*': { '*': ['abi', 'evm.bytecode.object'] } },
-    },
-  };
-  const compile = solc.compile as (input: string) => string;
-  const { errors, contracts } = JSON.parse(compile(JSON.stringify(input))) as Compiled;
-  if (!contracts) throw new Error(errors?.map((error) => error.formattedMessage).join('\n'));
-  const { abi, evm } = contracts[name][name];
-  const deployed = await new ContractFactory(abi, evm.bytecode.object, signer).deploy(argument, FEES);
-  await deployed.deploymentTransaction()?.wait();
-  return new Contract(await deployed.getAddress(), abi, signer);
-}
+/** Deploys a contract with one argument on the Clique chain. */
+export const deploy = (signer: Signer, name: string, argument: unknown): Promise<Contract> =>
+  deployFor('london', signer, name, argument, FEES);

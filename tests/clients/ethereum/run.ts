@@ -28,7 +28,7 @@ const ethereum = await startEthereum(ethereumPort);
 const vault = await deploy(ethereum.signer, 'Vault', ZeroAddress);
 const address = await vault.getAddress();
 while (!(await mortise('query', 'System', 'Number').catch(() => ''))) await setTimeout(200);
-await openBridge(mortise, ethereum, address);
+await openBridge(mortise, (await ethereum.provider.getBlock(0))!.hash!, address);
 await listToken(mortise, address, ETHER, 1, 'ETH');
 start('relay', '--url', url, '--ethereum', ethereum.url, '--vault', address, '--suri=//Ferdie', '--poll=1000');
 

@@ -14,6 +14,9 @@ export interface Process {
 
 const USUAL_LIFE_MILLIS = 2000;
 
+// The test runner ends a file that takes too long with a signal, and no exit hook would run then.
+process.once('SIGTERM', () => process.exit(1));
+
 export async function until(isDone: () => Promise<boolean> | boolean): Promise<void> {
   while (!(await isDone())) await setTimeout(100);
 }

@@ -5,7 +5,7 @@ use crate::{
     locked_topic,
 };
 use alloc::vec;
-use mortise_ethereum::{LightClient, MAX_ANCESTRY};
+use mortise_ethereum::{LightClient, MAX_ANCESTRY, ReceiptProof};
 use mortise_ethereum_testkit::{Block, Draft, Log, Receipt, longest_ancestry, word};
 use mortise_framework::{Case, Halt, prelude::*};
 
@@ -50,7 +50,9 @@ impl Exchange {
         ))
     }
 
-    fn open_vault(&self, case: &Case) -> Result<Vault, Halt> {
+    /// A vault that lists ether, for other modules' benchmarks too.
+    #[doc(hidden)]
+    pub fn open_vault(&self, case: &Case) -> Result<Vault, Halt> {
         let vault = vault(case.round());
         if self.assets.asset(ASSET).is_none() {
             self.assets.create(Root, Compact(ASSET), [b'X'; 16].into(), 12, 1)?;
@@ -74,8 +76,20 @@ impl Exchange {
             .filter(|nonce| nonce % 5 != 0)
             .for_each(|nonce| self.ahead.insert(&(vault, nonce), &0));
         let logs = others.into_iter().chain(nonces.iter().map(|&nonce| lock(case, nonce)));
+        let proof = self.assume_receipt(case, headers, logs.collect())?;
+        Ok((case.signed(), ExchangeCall::Deposit { vault, nonces: nonces.try_into()?, proof }))
+    }
+
+    /// The proof of a final receipt with these logs, for other modules' benchmarks too.
+    #[doc(hidden)]
+    pub fn assume_receipt(
+        &self,
+        case: &Case,
+        headers: usize,
+        logs: Vec<Log>,
+    ) -> Result<ReceiptProof, Halt> {
         let mut receipts = vec![Receipt::default(); 300];
-        receipts[299] = Receipt::of(Vec::from_iter(logs));
+        receipts[299] = Receipt::of(logs);
         // Far apart, so that the rounds' blocks have their own numbers.
         let number = u64::from(case.round()) * MAX_ANCESTRY as u64 + 1;
         let block = Draft { receipts, number, ..Block::default().child() }.unsealed();
@@ -83,7 +97,7 @@ impl Exchange {
         proof = block.proof(299);
         (proof.headers, last) = longest_ancestry(block, headers, 32);
         self.first_client()?.1.assume_final(last);
-        Ok((case.signed(), ExchangeCall::Deposit { vault, nonces: nonces.try_into()?, proof }))
+        Ok(proof)
     }
 }
 

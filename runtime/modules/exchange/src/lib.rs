@@ -11,6 +11,7 @@ mod benchmarks;
 mod ledger;
 mod listing;
 mod lock;
+mod services;
 
 pub use ledger::Cursor;
 pub use listing::{Conversion, Currency, Flow, Listing, one_for_one};
@@ -18,7 +19,7 @@ pub use lock::{ETHER, Lock, Locks, locked_topic};
 
 use mortise_assets::Assets;
 use mortise_balances::Balances;
-use mortise_ethereum::{Address, BlockId, LightClient, ProofError, ReceiptProof};
+use mortise_ethereum::{Address, BlockId, LightClient, ProofError, Proven, Receipt, ReceiptProof};
 use mortise_framework::{Apis, Failure, api::Api, prelude::*, transact};
 use mortise_system::block_number;
 
@@ -27,7 +28,7 @@ pub const MAX_LOCKS: usize = 32;
 /// The most nonces that one call annuls.
 pub const MAX_ANNULLED: usize = 1024;
 
-const CREDIT: Weight = Weight::micros(30).reads(8).writes(8);
+const CREDIT: Weight = Weight::micros(30).reads(9).writes(9);
 const LOCK: Weight = CREDIT.plus(Weight::micros(30).reads(8).writes(8));
 const SETTING: Weight = Weight::micros(8).reads(4).writes(4);
 
@@ -41,6 +42,8 @@ pub struct Exchange {
     listings: Map<(Vault, Address), Listing>,
     /// What each token's deposits were paid in the present period.
     flows: Map<(Vault, Address), Flow, OrDefault>,
+    /// What each token's deposits were paid, less what was withdrawn.
+    backed: Map<(Vault, Address), Balance, OrDefault>,
     /// How far each vault's locks are proven.
     cursors: Map<Vault, Cursor, OrDefault>,
     /// The proven locks at or after a vault's cursor, with their Ethereum blocks.
@@ -148,6 +151,8 @@ pub enum Error {
     NoPeriod,
     /// A listing's asset does not exist, or has other decimals.
     WrongAsset,
+    /// The vault was not paid that much of this token.
+    NotBacked,
 }
 
 #[calls]
@@ -162,11 +167,7 @@ impl Exchange {
         nonces: BoundedVec<u64, MAX_LOCKS>,
         proof: ReceiptProof,
     ) -> Outcome<Error> {
-        let (client, confirmations) = self.client(&vault)?;
-        let receipt = client.verify_receipt(&proof).map_err(Error::from)?;
-        let depth =
-            client.finalized().map_err(Error::from)?.number.saturating_sub(receipt.block.number);
-        ensure!(depth >= confirmations.into(), Error::Unconfirmed);
+        let receipt = self.confirmed(&vault, &proof)?;
         let (locks, mut has_new) = (Locks::among(&receipt.item.logs), false);
         for nonce in nonces {
             let lock = locks.find(&vault, nonce)?;
@@ -178,10 +179,7 @@ impl Exchange {
             // One is left only from a proof that governance has annulled.
             self.claims.remove(&(vault, nonce));
             if let Err(failure) = transact(|| self.credit(vault, nonce, &lock)) {
-                let reason = match failure {
-                    Failure::Own(error) => self.errors.raise(error),
-                    Failure::Other(error) => error,
-                };
+                let reason = self.raise(failure);
                 self.claims.insert(&(vault, nonce), &lock);
                 self.events.emit(Event::Deferred {
                     vault,
@@ -263,20 +261,41 @@ impl Exchange {
         self.claims.get(&(*vault, nonce))
     }
 
+    fn confirmed<'a>(
+        &self,
+        vault: &Vault,
+        proof: &'a ReceiptProof,
+    ) -> Result<Proven<Receipt<'a>>, Error> {
+        let (client, confirmations) = self.client(vault)?;
+        let receipt = client.verify_receipt(proof)?;
+        let depth = client.finalized()?.number.saturating_sub(receipt.block.number);
+        ensure!(depth >= confirmations.into(), Error::Unconfirmed);
+        Ok(receipt)
+    }
+
     fn credit(&self, vault: Vault, nonce: u64, lock: &Lock) -> Outcome<Error> {
-        let (key, recipient) = ((vault, lock.token), lock.recipient);
+        let ((currency, amount), recipient) = (self.pay_out(vault, lock)?, lock.recipient);
+        self.events.emit(Event::Credited { vault, nonce, recipient, currency, amount });
+        Ok(())
+    }
+
+    fn pay_out(&self, vault: Vault, lock: &Lock) -> Result<(Currency, Balance), Failure<Error>> {
+        let key = (vault, lock.token);
         let listing = self.listings.get(&key).ok_or(Error::NotListed)?;
         let amount = (self.conversion)(&vault, lock, &listing).filter(|amount| *amount > 0);
         let amount = amount.ok_or(Error::NotConvertible)?;
-        let flow = self.flows.get(&key).plus(amount, &listing, block_number());
+        let flow = self.flows.get(&key).add(amount, listing.cap, listing.period, block_number());
         self.flows.insert(&key, &flow.ok_or(Error::OverCap)?);
-        let currency = listing.currency;
-        match currency {
-            Currency::Native => self.balances.mint(&recipient, amount)?,
-            Currency::Asset(id) => self.assets.mint(id, &recipient, amount)?,
+        self.backed.update(&key, |backed| *backed = backed.saturating_add(amount));
+        self.mint(listing.currency, &lock.recipient, amount)?;
+        Ok((listing.currency, amount))
+    }
+
+    fn raise(&self, failure: Failure<Error>) -> DispatchError {
+        match failure {
+            Failure::Own(error) => self.errors.raise(error),
+            Failure::Other(error) => error,
         }
-        self.events.emit(Event::Credited { vault, nonce, recipient, currency, amount });
-        Ok(())
     }
 
     /// The light client of a vault that is not paused, and the confirmations that it needs.

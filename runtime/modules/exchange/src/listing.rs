@@ -55,10 +55,16 @@ pub fn one_for_one(_: &Vault, lock: &Lock, listing: &Listing) -> Option<Balance>
 
 impl Flow {
     /// The flow after one more payment, if the cap allows it.
-    pub(crate) fn plus(self, amount: Balance, listing: &Listing, now: BlockNumber) -> Option<Self> {
-        let is_open = self.paid > 0 && now.saturating_sub(self.since) < listing.period;
+    pub fn add(
+        self,
+        amount: Balance,
+        cap: Balance,
+        period: BlockNumber,
+        now: BlockNumber,
+    ) -> Option<Self> {
+        let is_open = self.paid > 0 && now.saturating_sub(self.since) < period;
         let flow = if is_open { self } else { Self { since: now, paid: 0 } };
-        let paid = flow.paid.checked_add(amount).filter(|paid| *paid <= listing.cap)?;
+        let paid = flow.paid.checked_add(amount).filter(|paid| *paid <= cap)?;
         Some(Self { paid, ..flow })
     }
 }

@@ -50,6 +50,8 @@ pub struct Session {
     length: Value<BlockNumber, OrDefault>,
     /// Where this session starts and ends. Genesis has none.
     progress: Value<Progress>,
+    /// The root of all messages to other chains so far.
+    outbound_root: Value<Hash, OrDefault>,
     /// The session after this one.
     next: Value<primitives::Session>,
     /// The validators of this session, with their keys.
@@ -202,8 +204,9 @@ impl Session {
         let mut validators = before.clone();
         change(&mut validators)?;
         ensure!(!validators.is_empty(), Error::TooFewValidators);
-        let distinct = BTreeSet::from_iter(validators.iter());
-        ensure!(distinct.len() == validators.len(), Error::ListedTwice);
+        // Collecting into the set would link a sort.
+        let mut seen = BTreeSet::new();
+        ensure!(validators.iter().all(|who| seen.insert(*who)), Error::ListedTwice);
         // One that is already listed keeps the keys of its seat.
         let has_keys = |who| before.contains(who) || self.has_keys(who);
         ensure!(validators.iter().all(has_keys), Error::NoKeys);
@@ -215,6 +218,11 @@ impl Session {
 
 /// What other modules read.
 impl Session {
+    /// Sets the root of the outbox, for the commitments of the blocks after this one.
+    pub fn set_outbound_root(&self, root: Hash) {
+        self.outbound_root.set(&root);
+    }
+
     /// The number of this session.
     pub fn current_index(&self) -> u32 {
         self.current_index.get()

@@ -8,7 +8,7 @@ use mortise_framework::{
 };
 use mortise_system::add_to_digest;
 
-const BLOCK: Weight = Weight::micros(4).reads(4).writes(1);
+const BLOCK: Weight = Weight::micros(5).reads(5).writes(1);
 /// For each validator: copying its seat, counting its keys in, and counting forgotten ones out.
 const SEAT: Weight = Weight::micros(17).reads(11).writes(8);
 
@@ -116,7 +116,8 @@ impl Hooks for Session {
             Some(forced) => self.force(forced),
             None => running.unwrap_or_else(|| self.rotate()),
         };
-        add_to_digest(DigestItem::progress(&progress));
+        let outbound_root = self.outbound_root.get();
+        add_to_digest(DigestItem::progress(&Progress { outbound_root, ..progress }));
         let seats = migrated + forced.map_or(0, |forced| forced.validators.len());
         let weight = BLOCK.plus(SEAT.times(4 * seats as u64));
         if number != progress.first_block && number != progress.last_block {

@@ -1,16 +1,17 @@
 //! `mortise relay`.
 
-use crate::{logging::Logging, output, remote::Signer, run::stop_signal};
+mod daemon;
+mod outbound;
+mod peer;
+
+use crate::{output, remote::Signer};
 use anyhow::{Context, anyhow};
 use codec::Encode;
+use daemon::Daemon;
 use mortise_client::{At, Client};
 use mortise_primitives::Hash;
 use mortise_relayer::{Config, Provider, Relay};
-use std::{
-    net::{Ipv4Addr, SocketAddr},
-    sync::Arc,
-    time::Duration,
-};
+use std::time::Duration;
 
 #[derive(clap::Args)]
 #[command(args_conflicts_with_subcommands = true, subcommand_negates_reqs = true)]
@@ -62,18 +63,23 @@ pub(crate) struct Args {
     /// The most blocks in one request for logs. The relay asks for fewer when it is refused.
     #[arg(long, value_name = "BLOCKS", default_value_t = 2000, value_parser = clap::value_parser!(u32).range(1..))]
     log_range: u32,
-    /// Serve /metrics on this port of the loopback address.
-    #[arg(long, value_name = "PORT")]
-    prometheus_port: Option<u16>,
-    /// Serve /metrics on every address.
-    #[arg(long, requires = "prometheus_port")]
-    prometheus_external: bool,
+    /// Deliver the vault's messages too, those with at least this fee.
+    #[arg(long, value_name = "WEI", requires = "vault", conflicts_with = "transaction")]
+    message_fee: Option<u128>,
     #[command(flatten)]
-    logging: Logging,
+    daemon: Daemon,
 }
 
 #[derive(clap::Subcommand)]
 enum Command {
+    /// Deploy a light client of a running chain on Ethereum, with a gateway and a vault.
+    Deploy(outbound::DeployArgs),
+    /// Carry a chain's finality, withdrawals and messages to Ethereum.
+    Outbound(outbound::Args),
+    /// Carry one Mortise chain's finality, transfers and messages to another.
+    Peer(peer::Args),
+    /// Print the call with which governance starts to follow another Mortise chain.
+    PeerCall(peer::CallArgs),
     /// Print the call with which governance starts EthereumBeacon.
     StartCall {
         /// A beacon node's address. It gives the chain's settings, so check them.
@@ -88,19 +94,29 @@ enum Command {
     },
 }
 
-fn hex_array<const N: usize>(text: &str) -> anyhow::Result<[u8; N]> {
+pub(crate) fn hex_array<const N: usize>(text: &str) -> anyhow::Result<[u8; N]> {
     let bytes =
         text.strip_prefix("0x").and_then(|digits| hex::decode(digits).ok()?.try_into().ok());
     bytes.ok_or_else(|| anyhow!("expected 0x and {} hex digits", 2 * N))
 }
 
-pub(crate) async fn run(args: Args) -> anyhow::Result<()> {
-    if let Some(Command::StartCall { beacon, root, url }) = &args.command {
-        return print_start_call(beacon, Hash(*root), url).await;
+pub(crate) async fn run(mut args: Args) -> anyhow::Result<()> {
+    match args.command.take() {
+        Some(Command::StartCall { beacon, root, url }) => {
+            print_start_call(&beacon, Hash(root), &url).await
+        }
+        Some(Command::Deploy(args)) => outbound::deploy(args).await,
+        Some(Command::Outbound(args)) => outbound::run(args).await,
+        Some(Command::Peer(args)) => peer::run(args).await,
+        Some(Command::PeerCall(args)) => peer::print_call(args).await,
+        None => run_inbound(args).await,
     }
-    args.logging.start()?;
+}
+
+async fn run_inbound(args: Args) -> anyhow::Result<()> {
+    args.daemon.logging.start()?;
     let provider = |url: &str| Provider::new(url, args.rate);
-    let relay = Relay::new(Config {
+    let mut relay = Relay::new(Config {
         ethereum: provider(args.ethereum.as_deref().unwrap_or_default()).context("--ethereum")?,
         beacon: args.beacon.as_deref().map(provider).transpose().context("--beacon")?,
         node: args.url.clone(),
@@ -111,23 +127,13 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<()> {
         poll: Duration::from_millis(args.poll.into()),
         log_range: args.log_range.into(),
     });
+    if let Some(least_fee) = args.message_fee {
+        relay = relay.with_messages(least_fee);
+    }
     if let Some(transaction) = args.transaction {
         return deliver(&relay, Hash(transaction), &args).await;
     }
-    let mut _server = None;
-    if let Some(port) = args.prometheus_port {
-        let host =
-            if args.prometheus_external { Ipv4Addr::UNSPECIFIED } else { Ipv4Addr::LOCALHOST };
-        let metrics = relay.metrics();
-        let render = Arc::new(move || metrics.render());
-        let server = mortise_rpc::start_metrics(SocketAddr::from((host, port)), render).await?;
-        tracing::info!("Metrics at http://{}/metrics", server.local_addr());
-        _server = Some(server);
-    }
-    tokio::select! {
-        Err(error) = relay.serve() => Err(error.into()),
-        _ = stop_signal(false)? => Ok(()),
-    }
+    args.daemon.run(relay.metrics(), relay.serve()).await
 }
 
 async fn deliver(relay: &Relay, transaction: Hash, args: &Args) -> anyhow::Result<()> {

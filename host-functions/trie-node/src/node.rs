@@ -3,27 +3,28 @@
 //! A node is a header (its kind and the length of its partial key), the partial key, a bitmap if
 //! it has children, its value if it has one, and the Merkle value of each child.
 
+use alloc::vec::Vec;
 use codec::{Compact, Decode, Encode};
-use mortise_crypto::hashing::blake2_256;
 
-use crate::Hash;
 use crate::nibbles::Path;
+use crate::{Hash, blake2_256};
 
 /// The only node of a trie with no keys.
-pub(crate) const EMPTY: &[u8] = &[0];
+pub const EMPTY: &[u8] = &[0];
 
 /// A node holds a longer value by its hash.
-pub(crate) const MAX_INLINE_VALUE_BYTES: usize = 32;
+pub const MAX_INLINE_VALUE_BYTES: usize = 32;
 
 /// A value as a node holds it.
 #[derive(Clone, Copy)]
-pub(crate) enum NodeValue<'a> {
+pub enum NodeValue<'a> {
     Inline(&'a [u8]),
     Hashed(Hash),
 }
 
 impl<'a> NodeValue<'a> {
-    pub(crate) fn of(value: &'a [u8]) -> Self {
+    #[inline]
+    pub fn of(value: &'a [u8]) -> Self {
         if value.len() > MAX_INLINE_VALUE_BYTES {
             Self::Hashed(blake2_256(value))
         } else {
@@ -34,13 +35,14 @@ impl<'a> NodeValue<'a> {
 
 /// How a parent names a node: by its hash, or by its encoding if that is shorter.
 #[derive(Clone, Copy)]
-pub(crate) struct Merkle {
+pub struct Merkle {
     bytes: Hash,
     len: usize,
 }
 
 impl Merkle {
-    pub(crate) fn of(node: &[u8]) -> Self {
+    #[inline]
+    pub fn of(node: &[u8]) -> Self {
         if node.len() >= size_of::<Hash>() {
             return Self { bytes: blake2_256(node), len: size_of::<Hash>() };
         }
@@ -49,13 +51,15 @@ impl Merkle {
         Self { bytes, len: node.len() }
     }
 
-    pub(crate) fn as_slice(&self) -> &[u8] {
+    #[inline]
+    pub fn as_slice(&self) -> &[u8] {
         &self.bytes[..self.len]
     }
 }
 
 /// Writes all of a node but its children. The partial key is `path` from nibble `depth` on.
-pub(crate) fn write_head(
+#[inline]
+pub fn write_head(
     out: &mut Vec<u8>,
     path: Path<'_>,
     depth: usize,
@@ -98,7 +102,8 @@ pub(crate) fn write_head(
 }
 
 /// Writes the next child's Merkle value.
-pub(crate) fn write_child(out: &mut Vec<u8>, merkle: &[u8]) {
+#[inline]
+pub fn write_child(out: &mut Vec<u8>, merkle: &[u8]) {
     // At most 32, so the compact length is one byte.
     out.push((merkle.len() as u8) << 2);
     out.extend_from_slice(merkle);
@@ -106,17 +111,18 @@ pub(crate) fn write_child(out: &mut Vec<u8>, merkle: &[u8]) {
 
 /// A decoded node, borrowing from its encoding.
 #[derive(Default)]
-pub(crate) struct Node<'a> {
+pub struct Node<'a> {
     partial: &'a [u8],
     /// Of the partial key, in nibbles.
     length: usize,
-    pub(crate) value: Option<NodeValue<'a>>,
-    pub(crate) children: [Option<&'a [u8]>; 16],
+    pub value: Option<NodeValue<'a>>,
+    pub children: [Option<&'a [u8]>; 16],
 }
 
 impl<'a> Node<'a> {
     /// Accepts exactly what Substrate does, which includes bytes left over at the end.
-    pub(crate) fn decode(mut input: &'a [u8]) -> Option<Self> {
+    #[inline]
+    pub fn decode(mut input: &'a [u8]) -> Option<Self> {
         let header = *input.split_off_first()?;
         let (is_branch, length_mask) = match header {
             0x00 => return Some(Self::default()),
@@ -151,7 +157,8 @@ impl<'a> Node<'a> {
     }
 
     /// Where the partial key ends in `key`, if `key` has it from nibble `depth` on.
-    pub(crate) fn follow(&self, key: Path<'_>, depth: usize) -> Option<usize> {
+    #[inline]
+    pub fn follow(&self, key: Path<'_>, depth: usize) -> Option<usize> {
         let (partial, padding) = (Path::of(self.partial), self.length % 2);
         let end = depth.checked_add(self.length).filter(|&end| end <= key.len)?;
         (0..self.length).all(|i| partial.at(padding + i) == key.at(depth + i)).then_some(end)

@@ -2,23 +2,26 @@
 
 /// The first `len` nibbles of `bytes`.
 #[derive(Clone, Copy)]
-pub(crate) struct Path<'a> {
-    pub(crate) bytes: &'a [u8],
-    pub(crate) len: usize,
+pub struct Path<'a> {
+    pub bytes: &'a [u8],
+    pub len: usize,
 }
 
 impl<'a> Path<'a> {
-    pub(crate) fn of(key: &'a [u8]) -> Self {
+    #[inline]
+    pub fn of(key: &'a [u8]) -> Self {
         Self { bytes: key, len: key.len() * 2 }
     }
 
-    pub(crate) fn at(self, index: usize) -> u8 {
+    #[inline]
+    pub fn at(self, index: usize) -> u8 {
         let byte = self.bytes[index / 2];
         if index.is_multiple_of(2) { byte >> 4 } else { byte & 0xf }
     }
 
     /// The longest path that both start with.
-    pub(crate) fn common(self, other: Path<'_>) -> Self {
+    #[inline]
+    pub fn common(self, other: Path<'_>) -> Self {
         let limit = self.len.min(other.len);
         // Storage keys share 32 bytes or more, so compare by words first.
         let words = self.bytes.as_chunks::<8>().0.iter().zip(other.bytes.as_chunks::<8>().0);
@@ -30,7 +33,8 @@ impl<'a> Path<'a> {
     }
 
     /// The bytes that lie wholly in the path.
-    pub(crate) fn whole_bytes(self) -> &'a [u8] {
+    #[inline]
+    pub fn whole_bytes(self) -> &'a [u8] {
         &self.bytes[..self.len / 2]
     }
 }

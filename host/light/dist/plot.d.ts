@@ -1,0 +1,5 @@
+export declare class Plot {
+    #private;
+    constructor(figure: Element, unit: string);
+    add(value: number): void;
+}

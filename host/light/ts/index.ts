@@ -1,0 +1,174 @@
+// A light client for a Mortise chain. It believes a genesis hash or a checkpoint, and nothing that
+// its node says: whatever it returns was verified, and anything else is thrown.
+
+import { accountOf, fromHex, littleEndian, takeCompact, toHex } from './formats.js';
+import type { Hex } from './formats.js';
+import load, { Verifier, storageKey } from './verifier.js';
+
+export type { Hex };
+
+/** Makes a JSON-RPC request, and gives its result. */
+export type Rpc = (method: string, params: unknown[]) => Promise<unknown>;
+
+export type Trust = { genesis: Hex } | { checkpoint: Uint8Array };
+
+export interface Finalized {
+  number: number;
+  hash: Hex;
+  /** When its slot began. A node can hold back newer blocks, so compare this with the clock. */
+  time: Date;
+}
+
+/** A block that `sync` has just verified. */
+export interface Step extends Finalized {
+  session: bigint;
+  validators: { sealKey: Hex; signed: boolean }[];
+}
+
+export interface Account {
+  nonce: number;
+  free: bigint;
+  reserved: bigint;
+}
+
+/** The node said something that is not true, or that it did not prove. */
+export class VerificationError extends Error {
+  override name = 'VerificationError';
+}
+
+const TIMEOUT_MILLIS = 30_000;
+const MAX_ANSWER_BYTES = 48 << 20;
+
+/** JSON-RPC over HTTP. */
+export const overHttp =
+  (url: string): Rpc =>
+  async (method, params) => {
+    const body = JSON.stringify({ jsonrpc: '2.0', id: 1, method, params });
+    const headers = { 'Content-Type': 'application/json' };
+    const response = await fetch(url, { method: 'POST', headers, body, signal: AbortSignal.timeout(TIMEOUT_MILLIS) });
+    if (!response.ok) throw new Error(`the node answered ${method} with status ${response.status}`);
+    let bytes = 0;
+    const limited = new TransformStream<Uint8Array, Uint8Array>({
+      transform(chunk, next): void {
+        if ((bytes += chunk.length) > MAX_ANSWER_BYTES) throw new Error(`the answer to ${method} is too long`);
+        next.enqueue(chunk);
+      },
+    });
+    const answer = (await new Response(response.body?.pipeThrough(limited)).json()) as { result?: unknown; error?: { message?: string } };
+    if (answer.error) throw new Error(`the node refused ${method}: ${answer.error.message}`);
+    return answer.result;
+  };
+
+let loading: Promise<unknown> | undefined;
+
+async function loadVerifier(): Promise<unknown> {
+  const url = new URL('verifier_bg.wasm', import.meta.url);
+  if (url.protocol !== 'file:') return load({ module_or_path: url });
+  // By a variable, so that a bundler for browsers leaves it alone.
+  const files = 'node:fs/promises';
+  const { readFile } = (await import(files)) as { readFile: (url: URL) => Promise<BufferSource> };
+  return load({ module_or_path: await readFile(url) });
+}
+
+function checked<T>(check: () => T): T {
+  try {
+    return check();
+  } catch (error) {
+    throw new VerificationError((error as Error).message);
+  }
+}
+
+export class LightClient {
+  readonly #rpc: Rpc;
+  readonly #verifier: Verifier;
+  #syncing: Promise<unknown> = Promise.resolve();
+
+  private constructor(rpc: Rpc, verifier: Verifier) {
+    [this.#rpc, this.#verifier] = [rpc, verifier];
+  }
+
+  /** Starts from what is trusted. `node` is an HTTP URL, or any other way to reach one. */
+  static async start(node: string | Rpc, trust: Trust): Promise<LightClient> {
+    await (loading ??= loadVerifier());
+    const rpc = typeof node === 'string' ? overHttp(node) : node;
+    if ('checkpoint' in trust) return new LightClient(rpc, Verifier.fromCheckpoint(trust.checkpoint));
+    const [genesis, header] = [fromHex(trust.genesis), await rpc('archive_v1_header', [trust.genesis])];
+    if (header === null) throw new VerificationError('the node does not have this genesis');
+    return new LightClient(rpc, checked(() => Verifier.fromGenesis(genesis, fromHex(header))));
+  }
+
+  get genesis(): Hex {
+    return toHex(this.#verifier.genesis());
+  }
+
+  /** The last block that was verified. */
+  get finalized(): Finalized {
+    const block = this.#verifier.finalized();
+    const finalized = { number: block.number, hash: toHex(block.hash), time: new Date(Number(block.time)) };
+    block.free();
+    return finalized;
+  }
+
+  /** What to start from next time, instead of genesis. */
+  checkpoint(): Uint8Array {
+    return this.#verifier.checkpoint();
+  }
+
+  /** Verifies its way to the node's finalized block, with one justification a session. */
+  sync(onStep?: (step: Step) => void): Promise<Finalized> {
+    const run = (): Promise<Finalized> => this.#sync(onStep);
+    const syncing = this.#syncing.then(run, run);
+    this.#syncing = syncing;
+    return syncing;
+  }
+
+  async #sync(onStep?: (step: Step) => void): Promise<Finalized> {
+    const tip = Number(await this.#rpc('archive_v1_finalizedHeight', []));
+    for (let number; (number = this.#verifier.nextTowards(tip)) !== undefined; ) {
+      const hash = await this.#rpc('chain_getBlockHash', [number]);
+      const [header, justification] = await Promise.all(['archive_v1_header', 'finality_v1_justification'].map((method) => this.#rpc(method, [hash])));
+      if (header === null || justification === null) throw new Error(`the node has no justification for block ${number}`);
+      const [session, keys] = [this.#verifier.session(), this.#verifier.validators()];
+      const signers = checked(() => this.#verifier.advance(fromHex(header), fromHex(justification)));
+      const validators = Array.from({ length: keys.length / 32 }, (_, seat) => ({
+        sealKey: toHex(keys.subarray(32 * seat, 32 * seat + 32)),
+        signed: Boolean((signers[seat >> 3] >> (seat & 7)) & 1),
+      }));
+      onStep?.({ ...this.finalized, session, validators });
+    }
+    return this.finalized;
+  }
+
+  /** The value under a storage key after the last verified block, or null if it has none. */
+  async storage(key: Hex): Promise<Uint8Array | null> {
+    const [path, { hash }] = [fromHex(key), this.finalized];
+    // A copy, since a sync may move on while the proof is on its way.
+    const checkpoint = this.checkpoint();
+    const answer = (await this.#rpc('state_getReadProof', [[key], hash])) as { proof: unknown[] };
+    const verifier = Verifier.fromCheckpoint(checkpoint);
+    try {
+      return checked(() => {
+        const nodes = answer.proof.map(fromHex);
+        const joined = Uint8Array.from(nodes.flatMap((node) => Array.from(node)));
+        return verifier.read(path, joined, Uint32Array.from(nodes, (node) => node.length)) ?? null;
+      });
+    } finally {
+      verifier.free();
+    }
+  }
+
+  /** An account, by its SS58 address or its 32 bytes in hex. */
+  async account(address: string): Promise<Account> {
+    const info = (await this.storage(toHex(storageKey('System', 'Account', accountOf(address))))) ?? new Uint8Array();
+    const field = (start: number, end: number): bigint => littleEndian(info.subarray(start, end));
+    return { nonce: Number(field(0, 4)), free: field(16, 32), reserved: field(32, 48) };
+  }
+
+  /** The name and version of the runtime that made the last verified block. */
+  async runtime(): Promise<{ name: string; version: number }> {
+    const stored = await this.storage(toHex(storageKey('System', 'LastRuntimeUpgrade')));
+    if (!stored) throw new Error('this runtime does not record its version');
+    const [version, rest] = takeCompact(stored);
+    return { name: new TextDecoder().decode(takeCompact(rest)[1]), version };
+  }
+}

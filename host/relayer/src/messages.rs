@@ -1,0 +1,88 @@
+//! Finds the messages that a vault sent in finalized blocks, and delivers those that the chain lacks.
+
+use crate::{Error, Round, deposits::Open, ethereum::Sighting, pace::Window};
+use mortise_ethereum::Receipt;
+use mortise_gateway::{find_sent, name_of, sent_topic};
+use mortise_light::outbox::word;
+use serde_json::json;
+
+/// How far a vault's messages have been read. Each start reads all of them again.
+pub(crate) struct Search {
+    window: Window,
+    next_block: u64,
+    /// Where to search again for a message that failed, and why it did. Later ones go on first.
+    setback: Option<(u64, Error)>,
+}
+
+impl Search {
+    pub(crate) fn new(most_blocks: u64) -> Self {
+        Self { window: Window::new(most_blocks), next_block: 0, setback: None }
+    }
+}
+
+impl Round<'_> {
+    /// Delivers the messages of the next few blocks, and answers whether more blocks are waiting.
+    pub(crate) async fn relay_messages(
+        &self,
+        open: &Open,
+        search: &mut Search,
+        least_fee: u128,
+    ) -> Result<bool, Error> {
+        let (first, finalized) =
+            (search.next_block.max(open.created_in), self.finalized(open).await?);
+        if first > finalized {
+            return Ok(false);
+        }
+        let last = search.window.end(first, finalized);
+        // A node answers for blocks that it lacks as if they had no logs.
+        self.ethereum.block(last).await?;
+        let sent = match self.ethereum.events_in(&open.vault, sent_topic(), first..=last).await {
+            Err(Error::Refused { .. }) if search.window.refused(last - first + 1) => {
+                return Ok(true);
+            }
+            sent => sent?,
+        };
+        search.window.answered();
+        for message in sent {
+            let keys = [json!([name_of(&open.vault).to_string(), message.nonce / 128])];
+            let bits: Option<u128> = self.target.read("Messages", "Delivered", &keys).await?;
+            if bits.unwrap_or_default() >> (message.nonce % 128) & 1 == 0
+                && let Err(error) = self.deliver_message(open, message, least_fee).await
+            {
+                search.setback.get_or_insert((first, error));
+            }
+        }
+        search.next_block = last.saturating_add(1);
+        if last == finalized
+            && let Some((block, error)) = search.setback.take()
+        {
+            search.next_block = block;
+            return Err(error);
+        }
+        Ok(last < finalized)
+    }
+
+    async fn deliver_message(
+        &self,
+        open: &Open,
+        at: Sighting,
+        least_fee: u128,
+    ) -> Result<(), Error> {
+        let block = self.ethereum.block(at.block).await?;
+        let receipts = self.ethereum.receipts(&block).await?;
+        let receipt = receipts.get(at.transaction as usize).and_then(|it| Receipt::read(it));
+        let found = receipt.and_then(|receipt| find_sent(&receipt.logs, &open.vault, at.nonce));
+        let (_, fee) = found.ok_or_else(|| Error::answer("log", "its receipt lacks it"))?;
+        if fee < word(least_fee) {
+            return Ok(());
+        }
+        for proof in self.proofs(open, &block, &receipts, &[at.transaction]).await? {
+            let sent = self.target.send("Gateway", "receive", (open.vault, at.nonce, proof)).await;
+            if self.count(sent)?.is_some() {
+                self.metrics.messages.add(1);
+                tracing::info!("Delivered message {}", at.nonce);
+            }
+        }
+        Ok(())
+    }
+}
