@@ -48,5 +48,8 @@ fn a_running_chain_refuses_each_bad_blob_and_carries_on() {
         node.cli(&set_code).fails_with("FailedToExtractRuntimeVersion");
         node.wait_for_log(cause);
     }
-    assert_eq!(node.rpc.spec_version_at(node.rpc.wait_for_progress().number), 3);
+    assert_eq!(
+        node.rpc.spec_version_at(node.rpc.wait_for_progress().number),
+        node.rpc.spec_version_at(0)
+    );
 }

@@ -2,7 +2,7 @@
 pragma solidity ^0.8.28;
 
 import {LightClient} from "./LightClient.sol";
-import {Receiver} from "./Receiver.sol";
+import {IMortiseReceiver} from "./IMortiseReceiver.sol";
 import {Vault} from "./Vault.sol";
 
 enum Kind {
@@ -84,7 +84,7 @@ contract Gateway {
     // Only ever this one function, since the vault obeys whatever comes from here.
     function tell(Message calldata message) private returns (bool) {
         bytes memory request = abi.encodeCall(
-            Receiver.onMortiseMessage,
+            IMortiseReceiver.onMortiseMessage,
             (message.sender, message.nonce, message.payload)
         );
         return message.target.code.length != 0 && attempt(message.target, message.gasLimit, request);

@@ -134,6 +134,7 @@ contract LightClient {
     /// @notice Proves a later block of the present session final.
     /// @param proof Its commitment and justification.
     function update(Proof calldata proof) external {
+        // solhint-disable-next-line gas-strict-inequalities
         if (proof.number <= finalized) revert OlderBlock();
         accept(proof);
     }
@@ -289,6 +290,7 @@ contract LightClient {
                 else for (; bits != 0; bits &= bits - 1) ++signed;
             }
         }
+        // solhint-disable-next-line gas-strict-inequalities
         if (signed <= (size * 2) / 3) revert TooFewSigners();
         return size - signed;
     }

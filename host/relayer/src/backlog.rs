@@ -1,5 +1,5 @@
-//! Picks the messages to deliver. One that is declined is not looked at again, so that a flood of them
-//! slows no later round. Memory is a bit for each message.
+//! Picks the messages to deliver. One that is declined is not looked at again until it would pay, so
+//! that a flood of them slows no later round. Memory is a bit for each message.
 
 use crate::{Error, source::Source};
 use mortise_light::outbox::Message;
@@ -9,16 +9,22 @@ use tokio::time::Instant;
 
 /// The most messages that one round reads.
 const READS: usize = 256;
-/// How long deliveries are remembered, which a reorganization can undo.
-const MEMORY: Duration = Duration::from_secs(300);
+/// Deliveries are read again this often, for `REREADS` times, since a reorganization can undo them.
+const REREAD_AFTER: Duration = Duration::from_secs(300);
+const REREADS: usize = 4;
 
 pub(crate) struct Backlog {
-    /// The messages whose fee is too low, 128 to an entry.
-    declined: BTreeMap<u64, u128>,
+    /// The messages whose fee is too low, 128 to an entry, and the best of their prices.
+    declined: BTreeMap<u64, (u128, BreakEven)>,
     /// No entry before this one had anything to deliver.
     first_open: u64,
+    /// Where that was at each of the last rereads, the oldest first.
+    marks: [u64; REREADS],
     since: Instant,
 }
+
+/// The highest price of gas at which a message is worth delivering, if there is any.
+pub(crate) type BreakEven = Option<u128>;
 
 #[derive(Default)]
 pub(crate) struct Picked {
@@ -31,7 +37,19 @@ pub(crate) struct Picked {
 
 impl Backlog {
     pub(crate) fn new() -> Self {
-        Self { declined: BTreeMap::new(), first_open: 0, since: Instant::now() }
+        Self {
+            declined: BTreeMap::new(),
+            first_open: 0,
+            marks: [0; REREADS],
+            since: Instant::now(),
+        }
+    }
+
+    /// Takes up again the messages that gas has become cheap enough for.
+    pub(crate) fn reconsider(&mut self, price: u128) {
+        for (entry, _) in self.declined.extract_if(.., |_, (_, best)| *best >= Some(price)) {
+            self.first_open = self.first_open.min(entry);
+        }
     }
 
     /// Up to `most` that have a `profit`, under `root`. `delivered` gives 128 nonces' bits.
@@ -41,15 +59,17 @@ impl Backlog {
         (destination, root): (Hash, Hash),
         most: usize,
         delivered: impl AsyncFn(u64) -> Result<u128, Error>,
-        profit: impl Fn(&Message) -> Option<u128>,
+        profit: impl Fn(&Message) -> Result<u128, BreakEven>,
     ) -> Result<Picked, Error> {
-        if self.since.elapsed() > MEMORY {
-            (self.first_open, self.since) = (0, Instant::now());
+        if self.since.elapsed() > REREAD_AFTER {
+            let oldest = std::mem::replace(&mut self.marks[0], self.first_open);
+            self.marks.rotate_left(1);
+            (self.first_open, self.since) = (oldest.min(self.first_open), Instant::now());
         }
         let (count, newest) = source.outbox(destination).await?;
         let (mut picked, mut reads) = (Picked::default(), 0);
         for entry in self.first_open..count.div_ceil(128) {
-            let settled = match self.declined.get(&entry).copied().unwrap_or(0) {
+            let settled = match self.declined.get(&entry).map_or(0, |(bits, _)| *bits) {
                 u128::MAX => u128::MAX,
                 declined => declined | delivered(entry).await?,
             };
@@ -60,14 +80,15 @@ impl Backlog {
                     return Ok(picked);
                 };
                 match (profit(&message), picked.waiting) {
-                    (None, _) => {
-                        *self.declined.entry(entry).or_default() |= 1 << (nonce % 128);
+                    (Err(break_even), _) => {
+                        let (bits, best) = self.declined.entry(entry).or_default();
+                        (*bits, *best) = (*bits | 1 << (nonce % 128), break_even.max(*best));
                         picked.has_more = true;
                     }
-                    (Some(profit), Some(sum)) => picked.waiting = Some(sum.saturating_add(profit)),
-                    (profit, None) => match source.prove(destination, nonce, root).await? {
+                    (Ok(profit), Some(sum)) => picked.waiting = Some(sum.saturating_add(profit)),
+                    (Ok(profit), None) => match source.prove(destination, nonce, root).await? {
                         Some(proven) => picked.proven.push(proven),
-                        None => picked.waiting = profit,
+                        None => picked.waiting = Some(profit),
                     },
                 }
                 reads += 1;
@@ -77,5 +98,21 @@ impl Backlog {
             }
         }
         Ok(picked)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_what_would_pay_at_the_new_price_is_taken_up_again() {
+        let declined = BTreeMap::from([(0, (1, None)), (1, (1, Some(9))), (2, (1, Some(10)))]);
+        let mut backlog = Backlog { declined, first_open: 3, ..Backlog::new() };
+        backlog.reconsider(10);
+        assert_eq!(
+            (Vec::from_iter(backlog.declined.into_keys()), backlog.first_open),
+            (vec![0, 1], 2)
+        );
     }
 }

@@ -42,6 +42,8 @@ pub enum Error {
     Pending,
     #[error("the bridge is frozen")]
     Frozen,
+    #[error("the bridge was misled and cannot be frozen, so governance must halt it: {0}")]
+    NotFrozen(Box<Failure>),
     #[error(
         "block {0} is final only by an override of the chain spec, which a bridge cannot follow"
     )]

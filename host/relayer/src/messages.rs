@@ -1,22 +1,44 @@
 //! Finds the messages that a vault sent in finalized blocks, and delivers those that the chain lacks.
 
-use crate::{Error, Round, deposits::Open, ethereum::Sighting, pace::Window};
+use crate::{
+    Error, Round,
+    deposits::Open,
+    ethereum::Sighting,
+    pace::{Backoff, Window},
+};
 use mortise_ethereum::Receipt;
 use mortise_gateway::{find_sent, name_of, sent_topic};
 use mortise_light::outbox::word;
 use serde_json::json;
+use tokio::time::Instant;
+
+/// The most failed messages that are tried again. Further ones wait for a restart.
+const MAX_FAILED: usize = 1024;
 
 /// How far a vault's messages have been read. Each start reads all of them again.
 pub(crate) struct Search {
     window: Window,
     next_block: u64,
-    /// Where to search again for a message that failed, and why it did. Later ones go on first.
-    setback: Option<(u64, Error)>,
+    /// Each waits by itself, so that one which can never be proven holds up nothing else.
+    failed: Vec<(Instant, Sighting, Backoff)>,
 }
 
 impl Search {
     pub(crate) fn new(most_blocks: u64) -> Self {
-        Self { window: Window::new(most_blocks), next_block: 0, setback: None }
+        Self { window: Window::new(most_blocks), next_block: 0, failed: Vec::new() }
+    }
+
+    fn put_off(&mut self, message: Sighting, mut backoff: Backoff, error: &Error) {
+        tracing::warn!("Message {} is not delivered yet: {error}", message.nonce);
+        if self.failed.len() < MAX_FAILED {
+            self.failed.push((Instant::now() + backoff.failed(None), message, backoff));
+        }
+    }
+
+    fn next_due(&mut self) -> Option<(Sighting, Backoff)> {
+        let place = self.failed.iter().position(|(due, ..)| *due <= Instant::now())?;
+        let (_, message, backoff) = self.failed.remove(place);
+        Some((message, backoff))
     }
 }
 
@@ -28,6 +50,11 @@ impl Round<'_> {
         search: &mut Search,
         least_fee: u128,
     ) -> Result<bool, Error> {
+        if let Some((message, backoff)) = search.next_due()
+            && let Err(error) = self.deliver_message(open, &message, least_fee).await
+        {
+            search.put_off(message, backoff, &error);
+        }
         let (first, finalized) =
             (search.next_block.max(open.created_in), self.finalized(open).await?);
         if first > finalized {
@@ -44,30 +71,25 @@ impl Round<'_> {
         };
         search.window.answered();
         for message in sent {
-            let keys = [json!([name_of(&open.vault).to_string(), message.nonce / 128])];
-            let bits: Option<u128> = self.target.read("Messages", "Delivered", &keys).await?;
-            if bits.unwrap_or_default() >> (message.nonce % 128) & 1 == 0
-                && let Err(error) = self.deliver_message(open, message, least_fee).await
-            {
-                search.setback.get_or_insert((first, error));
+            if let Err(error) = self.deliver_message(open, &message, least_fee).await {
+                search.put_off(message, Backoff::default(), &error);
             }
         }
         search.next_block = last.saturating_add(1);
-        if last == finalized
-            && let Some((block, error)) = search.setback.take()
-        {
-            search.next_block = block;
-            return Err(error);
-        }
         Ok(last < finalized)
     }
 
     async fn deliver_message(
         &self,
         open: &Open,
-        at: Sighting,
+        at: &Sighting,
         least_fee: u128,
     ) -> Result<(), Error> {
+        let keys = [json!([name_of(&open.vault).to_string(), at.nonce / 128])];
+        let bits: Option<u128> = self.target.read("Messages", "Delivered", &keys).await?;
+        if bits.unwrap_or_default() >> (at.nonce % 128) & 1 == 1 {
+            return Ok(());
+        }
         let block = self.ethereum.block(at.block).await?;
         let receipts = self.ethereum.receipts(&block).await?;
         let receipt = receipts.get(at.transaction as usize).and_then(|it| Receipt::read(it));

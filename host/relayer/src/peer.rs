@@ -46,7 +46,7 @@ impl PeerRelay {
     pub async fn serve(&self) -> Result<Infallible, Error> {
         let (mut service, mut source, mut target) =
             (Service::new(self.poll, &self.metrics), None, None);
-        let mut memory = Memory { backlog: Backlog::new(), audited: (0, 0) };
+        let mut memory = Memory::new();
         loop {
             let round = async {
                 let client = match &mut target {
@@ -72,10 +72,16 @@ impl PeerRelay {
         let peer = target.read::<Peer>("Peers", "Peers", &[json!(genesis.to_string())]).await?;
         let peer = peer.ok_or_else(|| Error::NotStarted(format!("to follow {genesis}")))?;
         if peer.frozen {
+            // Governance may annul deliveries before it starts the peer again.
+            *memory = Memory::new();
             return Err(Error::Frozen);
         }
         if let Some(conflict) = audit(source, target, &peer, &mut memory.audited).await? {
-            return target.send("Peers", "freeze", conflict.sides).await.map(|_| true);
+            return match target.send("Peers", "freeze", conflict.sides).await {
+                // The same evidence would be refused again, and paid for each time.
+                Err(Error::Failed { failure, .. }) => Err(Error::NotFrozen(failure)),
+                sent => sent.map(|_| true),
+            };
         }
         let tip = source.client.block(At::Finalized).await?.number;
         self.metrics.source_block.set(tip.into());
@@ -108,7 +114,8 @@ impl PeerRelay {
             Ok(target.read("Messages", "Delivered", &keys).await?.unwrap_or_default())
         };
         let place = (target.client.genesis(), root);
-        let profit = |message: &Message| (message.fee >= word(self.least_fee)).then_some(0);
+        let profit =
+            |message: &Message| (message.fee >= word(self.least_fee)).then_some(0).ok_or(None);
         let picked = backlog.pick(source, place, AT_ONCE, delivered, profit).await?;
         let calls = Vec::from_iter(
             picked.proven.into_iter().map(|(message, path)| (genesis, message, path)),
@@ -129,6 +136,12 @@ struct Memory {
     backlog: Backlog,
     /// The session and the last block that the target believed when it was last checked.
     audited: (u64, BlockNumber),
+}
+
+impl Memory {
+    fn new() -> Self {
+        Self { backlog: Backlog::new(), audited: (0, 0) }
+    }
 }
 
 /// Evidence against what the target has accepted since `audited`. Hand-overs come first, since all

@@ -32,6 +32,7 @@ impl<'a> Service<'a> {
         let asked = match &error {
             Error::NoLock
             | Error::OtherChain
+            | Error::NotFrozen(_)
             | Error::Incompatible(_)
             | Error::Node(Url | Tls | Unknown { .. }) => return Err(error),
             Error::RateLimited { retry_after, .. } => *retry_after,

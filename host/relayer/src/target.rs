@@ -14,6 +14,7 @@ use std::sync::Arc;
 const OVERTAKEN: &[&str] = &[
     "AlreadyDelivered",
     "OlderBlock",
+    "Frozen",
     "AlreadyKnown",
     "NothingNew",
     "AlreadyProven",

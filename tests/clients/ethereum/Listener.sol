@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: Apache-2.0
 pragma solidity ^0.8.24;
 
-import {Receiver} from "./Receiver.sol";
+import {IMortiseReceiver} from "../../../host/relayer/contracts/IMortiseReceiver.sol";
 
 /// @title Listener
 /// @author The Mortise project
 /// @notice A receiver of messages and ether for tests, with bad habits to choose from.
-contract Listener is Receiver {
+contract Listener is IMortiseReceiver {
     enum Habit {
         None,
         Reverts,
@@ -58,7 +58,7 @@ contract Listener is Receiver {
         return transfers;
     }
 
-    /// @inheritdoc Receiver
+    /// @inheritdoc IMortiseReceiver
     function onMortiseMessage(bytes32 sender, uint64 nonce, bytes calldata payload) external {
         behave();
         emit Heard(msg.sender, sender, nonce, payload);

@@ -38,7 +38,8 @@ export interface Bridge {
 export async function deployBridge(url: string): Promise<Bridge> {
   const [mortise, anvil] = [commandOn(setting('MORTISE_BIN'), url), await startAnvil()];
   const folder = mkdtempSync(join(tmpdir(), 'mortise-keys-'));
-  after(() => Promise.all([anvil.stop(), rmSync(folder, { recursive: true })]));
+  after(anvil.stop);
+  after(() => rmSync(folder, { recursive: true }));
   for (const place of [0, 1]) {
     const { address, privateKey } = new Wallet(id(`relay ${place}`));
     writeFileSync(join(folder, `${place}`), `${privateKey}\n`);

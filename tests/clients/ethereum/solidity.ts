@@ -1,6 +1,7 @@
 // Compiles our contracts, and the ones that only tests use.
 
 import { existsSync, readFileSync } from 'node:fs';
+import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 import { Contract, ContractFactory } from 'ethers';
@@ -25,7 +26,8 @@ export type Fork = 'london' | 'prague';
 
 const compiled = new Map<string, Compiled>();
 
-function source(file: string): { contents: string } {
+function source(path: string): { contents: string } {
+  const file = basename(path);
   return { contents: readFileSync(existsSync(SHIPPED + file) ? SHIPPED + file : FOR_TESTS + file, 'utf8') };
 }
 

@@ -15,7 +15,7 @@ pub use wallet::{Fees, Wallet};
 
 use crate::{
     Error, Metrics,
-    backlog::{Backlog, Picked},
+    backlog::{Backlog, BreakEven, Picked},
     service::Service,
     source::Source,
 };
@@ -63,8 +63,6 @@ pub struct Outbound {
 /// What spares a round the work of the ones before.
 struct Memory {
     backlog: Backlog,
-    /// The highest price of gas at which the backlog may have declined a message.
-    dearest: u128,
     audit: Audit,
     updated: Instant,
 }
@@ -80,7 +78,7 @@ impl Outbound {
     pub async fn serve(&self) -> Result<Infallible, Error> {
         let (mut service, mut source) = (Service::new(self.poll, &self.metrics), None);
         let (backlog, audit) = (Backlog::new(), Audit::new());
-        let mut memory = Memory { backlog, dearest: 0, audit, updated: Instant::now() };
+        let mut memory = Memory { backlog, audit, updated: Instant::now() };
         loop {
             let round =
                 async { self.round(Source::at(&self.node, &mut source).await?, &mut memory).await };
@@ -100,7 +98,7 @@ impl Outbound {
             return self.wallet.send(nonce, &[request]).await.map(|_| true);
         }
         let price: u128 = self.wallet.ask::<U128>("eth_gasPrice", json!([])).await?.to();
-        let picked = self.pick(source, client, price, memory).await?;
+        let picked = self.pick(source, client, price, &mut memory.backlog).await?;
         // Messages that do not pay for an update wait for the next hand-over.
         let is_wanted = picked.waiting.is_some_and(|it| it >= UPDATE_GAS.saturating_mul(price))
             || self.refresh.is_some_and(|refresh| memory.updated.elapsed() >= refresh);
@@ -168,13 +166,9 @@ impl Outbound {
         source: &Source,
         client: Address,
         price: u128,
-        memory: &mut Memory,
+        backlog: &mut Backlog,
     ) -> Result<Picked, Error> {
-        // Gas has become so much cheaper that declined messages deserve another look.
-        if price < memory.dearest / 4 * 3 {
-            (memory.backlog, memory.dearest) = (Backlog::new(), 0);
-        }
-        memory.dearest = memory.dearest.max(price);
+        backlog.reconsider(price);
         let gateway = Address::new(self.gateway);
         let destination = Hash(self.get(gateway, "DESTINATION()", &[]).await?);
         let root = Hash(self.get(client, "outboundRoot()", &[]).await?);
@@ -183,7 +177,7 @@ impl Outbound {
             Ok(u128::from_be_bytes(bits.as_chunks().0[1 - entry as usize % 2]))
         };
         let profit = |message: &Message| profit(message, self.least_fee, price);
-        memory.backlog.pick(source, (destination, root), AT_ONCE, delivered, profit).await
+        backlog.pick(source, (destination, root), AT_ONCE, delivered, profit).await
     }
 
     async fn get(
@@ -216,12 +210,15 @@ impl Outbound {
 }
 
 /// What is left of a message's fee after its gas. To a relay that asks for no fee, all are worth it.
-fn profit(message: &Message, least_fee: u128, price: u128) -> Option<u128> {
+fn profit(message: &Message, least_fee: u128, price: u128) -> Result<u128, BreakEven> {
     if least_fee == 0 {
-        return Some(u128::MAX);
+        return Ok(u128::MAX);
     }
     // By its limit, since a receiver can tell an estimate from the real call.
     let gas = u128::from(message.gas_limit) + DELIVERY_GAS + 40 * message.payload.len() as u128;
     let fee = outbox::number(&message.fee).unwrap_or(u128::MAX);
-    fee.checked_sub(gas.saturating_mul(price)).filter(|_| fee >= least_fee)
+    if fee < least_fee {
+        return Err(None);
+    }
+    fee.checked_sub(gas.saturating_mul(price)).ok_or(Some(fee / gas))
 }

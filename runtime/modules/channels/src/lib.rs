@@ -5,6 +5,7 @@
 //! it arrives and burned as it leaves. A chain's own coin is the token that is its genesis hash.
 
 #![no_std]
+#![allow(clippy::boxed_local, reason = "every call of a runtime is as large as its largest")]
 
 extern crate alloc;
 

@@ -2,6 +2,7 @@
 //! their states and outboxes hold.
 
 #![no_std]
+#![allow(clippy::boxed_local, reason = "every call of a runtime is as large as its largest")]
 
 extern crate alloc;
 
