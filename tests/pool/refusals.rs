@@ -4,7 +4,7 @@ use crate::watching::{Connection, body};
 use codec::Decode;
 use mortise_primitives::Extrinsic;
 use mortise_tests::{Node, UNIT, Wallet, from_hex, to_hex};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 const INVALID: (i64, &str) = (1010, "Invalid Transaction");
 const DROPPED: (i64, &str) = (1016, "Immediately Dropped");
@@ -36,6 +36,22 @@ fn what_the_runtime_refuses_is_invalid_with_its_reason() {
     assert_refused(&node, &remark(&wallet, "//Bob", 0, 4 << 20), INVALID, "exhaust the block");
     wallet.signing.spec_version += 1;
     assert_refused(&node, &wallet.transfer("//Bob", 0, "//Friend"), INVALID, "bad signature");
+}
+
+#[test]
+fn forgeries_in_a_crowd_are_refused_and_spoil_nothing() {
+    let node = Node::start(&["--chain", "dev", "--tmp"]);
+    let (mut wallet, is_forged) = (Wallet::of(&node.rpc), |nonce: u32| nonce % 10 == 3);
+    let (spec_version, connection) = (wallet.signing.spec_version, Connection::to(&node.rpc));
+    let crowd = Vec::from_iter((0..200).map(|nonce| {
+        wallet.signing.spec_version = spec_version + u32::from(is_forged(nonce));
+        json!([to_hex(&codec::Encode::encode(&remark(&wallet, "//Alice", nonce, 1)))])
+    }));
+    for (nonce, answer) in (0..).zip(connection.all_at_once("author_submitExtrinsic", &crowd)) {
+        let is_refused = answer["error"]["data"].to_string().contains("bad signature");
+        let expected = (is_forged(nonce), is_forged(nonce));
+        assert_eq!((is_refused, answer["result"].is_null()), expected, "{answer}");
+    }
 }
 
 #[test]

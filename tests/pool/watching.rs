@@ -64,6 +64,18 @@ impl Connection {
         Self::over(Socket::connect(&rpc.0).unwrap())
     }
 
+    /// Sends a call for each of `params` before it reads any answer, and gives the answers in order.
+    pub(crate) fn all_at_once(&self, method: &str, params: &[Value]) -> Vec<Value> {
+        let inbox = &mut *self.0.borrow_mut();
+        for (id, params) in params.iter().enumerate() {
+            let request = json!({ "jsonrpc": "2.0", "id": id, "method": method, "params": params });
+            inbox.socket.send(&request).unwrap();
+        }
+        let mut answers = Vec::from_iter(params.iter().map(|_| inbox.read().unwrap().unwrap()));
+        answers.sort_by_key(|answer| answer["id"].as_u64());
+        answers
+    }
+
     pub(crate) fn over(socket: Socket) -> Self {
         Self(Rc::new(RefCell::new(Inbox { socket, unread: HashMap::new() })))
     }

@@ -236,6 +236,18 @@ impl Chain {
         runtimes::call(&mut self.query(at)?, call)
     }
 
+    /// As [`Self::call`] for each, at a fraction of the cost. It answers at least the first, and
+    /// stops early as [`Runtime::query_all`] does.
+    pub fn call_all<C: Call>(
+        &self,
+        at: &Hash,
+        calls: impl Iterator<Item = C>,
+    ) -> Result<Vec<Result<C::Output, ChainError>>, ChainError> {
+        let (state, inputs) = (self.state(at)?, Vec::from_iter(calls.map(|call| call.encode())));
+        let answers = self.runtime(&state)?.query_all(&state, C::METHOD, &inputs);
+        Ok(answers.into_iter().map(runtimes::decode::<C>).collect())
+    }
+
     /// [`Self::call`], by name and with bytes.
     pub fn call_raw(&self, at: &Hash, method: &str, input: &[u8]) -> Result<Vec<u8>, ChainError> {
         self.call_in(self.state(at)?, method, input)

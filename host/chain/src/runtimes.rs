@@ -3,7 +3,7 @@
 use crate::ChainError;
 use codec::{DecodeAll, DecodeLimit};
 use mortise_api::{Call, CoreVersion, RuntimeVersion};
-use mortise_executor::{Executor, Instance, Runtime};
+use mortise_executor::{Error, Executor, Instance, Runtime};
 use mortise_trie::Trie;
 
 /// No answer that a host reads nests deeper than this.
@@ -36,8 +36,11 @@ pub(crate) fn call_encoded<C: Call>(
     instance: &mut Instance,
     input: &[u8],
 ) -> Result<C::Output, ChainError> {
-    let answer =
-        instance.call(C::METHOD, input).map_err(|error| ChainError::in_call(C::METHOD, error))?;
+    decode::<C>(instance.call(C::METHOD, input))
+}
+
+pub(crate) fn decode<C: Call>(answer: Result<Vec<u8>, Error>) -> Result<C::Output, ChainError> {
+    let answer = answer.map_err(|error| ChainError::in_call(C::METHOD, error))?;
     DecodeLimit::decode_all_with_depth_limit(MAX_ANSWER_DEPTH, &mut answer.as_slice())
         .or(Err(ChainError::BadAnswer(C::METHOD)))
 }

@@ -45,7 +45,7 @@ struct Loaded {
 /// A compiled runtime that answered for its version. Cheap to clone.
 #[derive(Clone)]
 pub struct Runtime {
-    executor: Executor,
+    pub(crate) executor: Executor,
     loaded: Arc<Loaded>,
 }
 

@@ -81,6 +81,10 @@ impl Instance {
         Ok(self.store.expect(HAS_STORE).into_data().finish()?)
     }
 
+    pub(crate) fn host(&mut self) -> &mut Host {
+        self.store().data_mut()
+    }
+
     fn store(&mut self) -> &mut Store<Host> {
         self.store.as_mut().expect(HAS_STORE)
     }

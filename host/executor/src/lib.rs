@@ -11,6 +11,7 @@ mod engine;
 mod error;
 mod executor;
 mod host;
+mod inquiry;
 mod instance;
 mod limiter;
 mod signatures;

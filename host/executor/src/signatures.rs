@@ -1,18 +1,35 @@
 //! Signature checks: a memory of those that held, and batches checked while execution goes on.
 //!
-//! The memory holds at most `2 * GENERATION` hashes, and an instance at most `MAX_WAITING` batches.
+//! The memory holds at most `2 * GENERATION` hashes, and an instance at most `MAX_WAITING` claims.
 
 use mortise_crypto::{Claim, hashing::blake2_256};
 use mortise_trie::Hash;
 use parking_lot::{Condvar, Mutex};
-use std::collections::{HashSet, VecDeque};
+use std::collections::HashSet;
 use std::mem;
 use std::sync::Arc;
 
 const GENERATION: usize = 1 << 17;
-/// Enough for nearly all the gain of batching, and few enough to share a block among cores.
-const BATCH: usize = 128;
-const MAX_WAITING: usize = 256;
+/// Few enough to share a block among many cores.
+const LEAST_BATCH: usize = 128;
+/// A larger batch is cheaper for each claim, up to about here.
+const LARGEST_BATCH: usize = 2048;
+const MAX_WAITING: usize = 32_768;
+/// One query may be told of so many claims, of this many bytes each, before they are checked.
+const MAX_PRESUMED: (usize, usize) = (2, 1024);
+
+/// The claims that a query was told hold, each with its key. By default it may be told of none.
+#[derive(Default)]
+pub(crate) struct Presumed {
+    claims: Vec<(Hash, Claim)>,
+    most: usize,
+}
+
+impl Presumed {
+    pub(crate) fn allowed() -> Self {
+        Self { claims: Vec::new(), most: MAX_PRESUMED.0 }
+    }
+}
 
 /// Claims known to hold: always the latest `GENERATION`, which is what the pool checked last.
 #[derive(Default)]
@@ -24,7 +41,48 @@ pub(crate) struct Verified {
 impl Verified {
     /// Whether the claim holds, from memory if possible.
     pub(crate) fn check(&self, claim: &Claim, scratch: &mut Vec<u8>) -> bool {
-        let key = key(claim, scratch);
+        self.check_by(key(claim, scratch), claim)
+    }
+
+    /// As [`Self::check`], but while `presumed` has room it answers yes and notes the claim there.
+    pub(crate) fn presume(
+        &self,
+        claim: Claim,
+        presumed: &mut Presumed,
+        scratch: &mut Vec<u8>,
+    ) -> bool {
+        let key = key(&claim, scratch);
+        if presumed.claims.len() == presumed.most || scratch.len() > MAX_PRESUMED.1 {
+            return self.check_by(key, &claim);
+        }
+        if !self.has(&key) {
+            presumed.claims.push((key, claim));
+        }
+        true
+    }
+
+    pub(crate) fn confirms(&self, presumed: &Presumed) -> bool {
+        presumed.claims.iter().all(|(key, claim)| self.check_by(*key, claim))
+    }
+
+    /// The places of the queries that were told something false.
+    pub(crate) fn refute(&self, queries: Vec<Presumed>) -> Vec<usize> {
+        let each = queries.into_iter().enumerate().flat_map(|(place, presumed)| {
+            presumed.claims.into_iter().map(move |(key, claim)| ((place, key), claim))
+        });
+        let (names, claims): (Vec<_>, Vec<_>) = each.unzip();
+        if claims.len() > 1 && mortise_crypto::verify_batch(&claims) {
+            names.into_iter().for_each(|(_, key)| self.insert(key));
+            return Vec::new();
+        }
+        let refuted =
+            names.into_iter().zip(&claims).filter(|((_, key), it)| !self.check_by(*key, it));
+        let mut places = Vec::from_iter(refuted.map(|((place, _), _)| place));
+        places.dedup();
+        places
+    }
+
+    fn check_by(&self, key: Hash, claim: &Claim) -> bool {
         if self.has(&key) {
             return true;
         }
@@ -80,7 +138,7 @@ struct Shared {
 
 #[derive(Default)]
 struct Progress {
-    waiting: VecDeque<Vec<Claim>>,
+    waiting: Vec<Claim>,
     running: usize,
     failed: bool,
 }
@@ -88,11 +146,10 @@ struct Progress {
 impl Deferred {
     pub(crate) fn push(&mut self, claim: Claim) {
         self.filling.push(claim);
-        if self.filling.len() < BATCH {
+        if self.filling.len() < LEAST_BATCH {
             return;
         }
-        let batch = mem::replace(&mut self.filling, Vec::with_capacity(BATCH));
-        if self.shared.enqueue(batch) > MAX_WAITING {
+        if self.shared.enqueue(&mut self.filling) > MAX_WAITING {
             self.shared.check_next();
         } else {
             let shared = self.shared.clone();
@@ -103,9 +160,7 @@ impl Deferred {
     /// Whether every claim so far holds. Takes on the batches that no thread has, and waits only for those
     /// being checked, so it needs no free thread in the pool.
     pub(crate) fn settle(&mut self) -> bool {
-        if !self.filling.is_empty() {
-            self.shared.enqueue(mem::take(&mut self.filling));
-        }
+        self.shared.enqueue(&mut self.filling);
         while self.shared.check_next() {}
         let mut progress = self.shared.progress.lock();
         self.shared.batch_ended.wait_while(&mut progress, |progress| progress.running > 0);
@@ -121,17 +176,24 @@ impl Drop for Deferred {
 }
 
 impl Shared {
-    /// Returns how many batches are waiting.
-    fn enqueue(&self, batch: Vec<Claim>) -> usize {
+    /// Takes the claims, and returns how many are waiting.
+    fn enqueue(&self, claims: &mut Vec<Claim>) -> usize {
         let mut progress = self.progress.lock();
-        progress.waiting.push_back(batch);
+        progress.waiting.append(claims);
         progress.waiting.len()
     }
 
-    /// Returns whether a batch was waiting.
+    /// Checks one thread's share of what is waiting, so batches grow when the cores fall behind.
+    /// Returns whether there was any.
     fn check_next(&self) -> bool {
         let mut progress = self.progress.lock();
-        let Some(batch) = progress.waiting.pop_front() else { return false };
+        let waiting = progress.waiting.len();
+        if waiting == 0 {
+            return false;
+        }
+        let share =
+            waiting.div_ceil(rayon::current_num_threads()).clamp(LEAST_BATCH, LARGEST_BATCH);
+        let batch = progress.waiting.split_off(waiting.saturating_sub(share));
         if !progress.failed {
             progress.running += 1;
             drop(progress);

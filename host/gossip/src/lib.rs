@@ -143,9 +143,9 @@ impl Gossip {
 /// make honest peers send those too, now and then.
 fn admit(pool: &Pool, transactions: Vec<Extrinsic>) -> bool {
     use InvalidTransaction::{BadProof, BadSigner, Call, ExhaustsResources, MandatoryValidation};
-    transactions.into_iter().all(|transaction| {
+    pool.submit_all_from_peer(transactions).all(|outcome| {
         !matches!(
-            pool.submit_from_peer(transaction),
+            outcome,
             Err(PoolError::Runtime(_)
                 | PoolError::Invalid(
                     TransactionValidityError::Unknown(_)

@@ -5,7 +5,7 @@
 
 use std::{collections::HashSet, convert::Infallible, sync::Arc, time::Duration};
 
-use mortise_api::TransactionSource;
+use mortise_api::{TransactionSource, ValidTransaction};
 use mortise_primitives::{BlockId, Extrinsic, Hash};
 use tokio::{sync::broadcast::error::RecvError, time::sleep};
 
@@ -229,17 +229,31 @@ impl Pool {
         parent: Hash,
         strangers: impl IntoIterator<Item = &'a Candidate>,
     ) -> Option<StrangerTags> {
-        let mut tags = Vec::new();
-        for Candidate { hash, extrinsic, source } in strangers {
-            match self.ledger.validate(parent, *source, extrinsic) {
-                Ok(valid) => tags.push((*hash, valid.provides)),
-                Err(error) if error.is_ours() => return None,
-                // An inherent; or one that needed an earlier part of its block, whose dependents
-                // a routine check will release.
-                Err(_) => {}
+        let strangers = Vec::from_iter(strangers);
+        let verdicts = self.verdicts(parent, &strangers).ok()?;
+        // One without tags is an inherent; or it needed an earlier part of its block, and a routine
+        // check will release its dependents.
+        let each = strangers.iter().zip(verdicts);
+        Some(each.filter_map(|(it, verdict)| Some((it.hash, verdict.ok()?.provides))).collect())
+    }
+
+    /// The runtime's verdict on each, unless this node fails.
+    fn verdicts(
+        &self,
+        at: Hash,
+        candidates: &[&Candidate],
+    ) -> Result<Vec<Result<ValidTransaction, PoolError>>, PoolError> {
+        let all = Vec::from_iter(candidates.iter().map(|candidate| candidate.to_validate()));
+        let mut verdicts = Vec::with_capacity(all.len());
+        while verdicts.len() < all.len() {
+            for verdict in self.ledger.validate_some(at, &all[verdicts.len()..]) {
+                match verdict {
+                    Err(error) if error.is_ours() => return Err(error),
+                    verdict => verdicts.push(verdict),
+                }
             }
         }
-        Some(tags)
+        Ok(verdicts)
     }
 
     /// Validates one batch of what is due.
@@ -251,15 +265,9 @@ impl Pool {
             self.update(|state| state.tracker.learn(unread.view, tags));
         }
         let due = self.state.lock().tracker.checks_due(CHECKS_PER_BATCH);
-        let mut verdicts = Vec::with_capacity(due.len());
-        for candidate in due {
-            match self.ledger.validate(view.block.hash, candidate.source, &candidate.extrinsic) {
-                Err(error) if error.is_ours() => return Err(error),
-                verdict => verdicts.push((candidate, verdict)),
-            }
-        }
+        let verdicts = self.verdicts(view.block.hash, &Vec::from_iter(&due))?;
         self.update(|state| {
-            for (candidate, verdict) in verdicts {
+            for (candidate, verdict) in due.into_iter().zip(verdicts) {
                 state.tracker.checked(view, candidate, verdict);
             }
         });

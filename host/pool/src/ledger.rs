@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use mortise_api::{TransactionSource, ValidTransaction, ValidateTransaction};
-use mortise_chain::{Chain, ChainEvent};
+use mortise_chain::{Chain, ChainError, ChainEvent};
 use mortise_primitives::{BlockId, Extrinsic, Hash};
 use tokio::sync::broadcast;
 
@@ -26,7 +26,14 @@ pub trait Ledger: Send + Sync {
         source: TransactionSource,
         transaction: &Extrinsic,
     ) -> Result<ValidTransaction, PoolError>;
+
+    /// The verdicts on one or more of these, from the first on. The rest need another call.
+    fn validate_some(&self, at: Hash, all: &[(TransactionSource, &Extrinsic)]) -> Vec<Verdict> {
+        all.iter().map(|&(source, transaction)| self.validate(at, source, transaction)).collect()
+    }
 }
+
+type Verdict = Result<ValidTransaction, PoolError>;
 
 impl Ledger for Chain {
     fn best(&self) -> BlockId {
@@ -67,11 +74,27 @@ impl Ledger for Chain {
         source: TransactionSource,
         transaction: &Extrinsic,
     ) -> Result<ValidTransaction, PoolError> {
-        let call = ValidateTransaction { source, transaction: transaction.clone(), at };
-        match self.call(&at, &call) {
-            Ok(verdict) => Ok(verdict.inspect(|_| self.anticipate(&at, transaction))?),
-            Err(error) if error.is_runtime_fault() => Err(PoolError::Runtime(error.to_string())),
-            Err(error) => Err(error.into()),
-        }
+        self.validate_some(at, &[(source, transaction)]).remove(0)
+    }
+
+    fn validate_some(&self, at: Hash, all: &[(TransactionSource, &Extrinsic)]) -> Vec<Verdict> {
+        let calls = all.iter().map(|&(source, transaction)| ValidateTransaction {
+            source,
+            transaction: transaction.clone(),
+            at,
+        });
+        let answers = self.call_all(&at, calls).unwrap_or_else(|error| vec![Err(error)]);
+        let verdict = |(answer, (_, transaction))| match answer {
+            Ok(Ok(valid)) => {
+                self.anticipate(&at, transaction);
+                Ok(valid)
+            }
+            Ok(Err(invalid)) => Err(PoolError::Invalid(invalid)),
+            Err(error) if ChainError::is_runtime_fault(&error) => {
+                Err(PoolError::Runtime(error.to_string()))
+            }
+            Err(error) => Err(PoolError::Chain(error)),
+        };
+        answers.into_iter().zip(all.iter().copied()).map(verdict).collect()
     }
 }

@@ -5,6 +5,7 @@
 //! reads a clock. [`Pool`] drives them, and calls the runtime and writes the journal outside their
 //! lock. [`Limits`] and the constants in `tracker` bound memory.
 
+mod admit;
 mod error;
 mod follow;
 mod forks;
@@ -21,6 +22,7 @@ mod tests;
 mod tracker;
 mod watch;
 
+pub use admit::{Accepted, Submission};
 pub use error::{JournalError, PoolError};
 #[doc(hidden)]
 pub use ledger::Ledger;

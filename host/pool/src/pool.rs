@@ -2,23 +2,19 @@
 
 use std::{path::Path, sync::Arc};
 
-use mortise_api::TransactionSource;
 use mortise_chain::Chain;
 use mortise_primitives::{Block, BlockId, BlockNumber, Extrinsic, Hash};
 use parking_lot::Mutex;
 use tokio::sync::{Notify, broadcast};
 
-use crate::state::{Origin, State};
-use crate::{JournalError, Ledger, Limits, PoolError, Watcher};
+use crate::state::State;
+use crate::{JournalError, Ledger, Limits, PoolError};
 use crate::{forks::Forks, journal::Journal, queue::Order, tracker::Candidate};
-
-/// How often a submission is validated while the chain keeps outrunning the verdict.
-const VALIDATION_ATTEMPTS: u32 = 3;
 
 /// The transactions that wait for a block. All methods but [`Pool::run`] block.
 pub struct Pool {
     pub(crate) ledger: Arc<dyn Ledger>,
-    max_transaction_bytes: usize,
+    pub(crate) max_transaction_bytes: usize,
     /// Taken after every other lock.
     pub(crate) state: Mutex<State>,
     /// The spec version at the tracker's head. Held while the head moves.
@@ -59,25 +55,6 @@ impl Pool {
             pool.restore(kept);
         }
         Ok(Arc::new(pool))
-    }
-
-    /// Validates a client's transaction and adds it. Returns its hash.
-    pub fn submit(&self, transaction: Extrinsic) -> Result<Hash, PoolError> {
-        self.admit(transaction, Origin::Client).map(|(hash, _)| hash)
-    }
-
-    /// Validates a client's transaction and adds it. The first status is `Ready` or `Future`.
-    ///
-    /// One that the pool or an unfinalized best block holds is watched from where it stands, unless it has a watcher or
-    /// came by [`Pool::submit`].
-    pub fn submit_and_watch(&self, transaction: Extrinsic) -> Result<Watcher, PoolError> {
-        let (_, watcher) = self.admit(transaction, Origin::WatchingClient)?;
-        Ok(watcher.expect("a watching client gets a watcher"))
-    }
-
-    /// Validates a peer's transaction and adds it. It does not outlive a restart.
-    pub fn submit_from_peer(&self, transaction: Extrinsic) -> Result<(), PoolError> {
-        self.admit(transaction, Origin::Peer).map(drop)
     }
 
     /// Transactions for a child of `parent`: by priority, each after those that it requires, and
@@ -185,67 +162,6 @@ impl Pool {
         // What a failure leaves is still due, and `run` reports it.
         if self.state.lock().tracker.has_returning() {
             let _ = self.catch_up();
-        }
-    }
-
-    fn admit(
-        &self,
-        extrinsic: Extrinsic,
-        origin: Origin,
-    ) -> Result<(Hash, Option<Watcher>), PoolError> {
-        let (bytes, limit) = (extrinsic.0.len(), self.max_transaction_bytes);
-        if bytes > limit {
-            return Err(PoolError::TooLarge { bytes, limit });
-        }
-        if let Some(journal) = self.journal.as_ref().filter(|_| origin != Origin::Peer) {
-            journal.check()?;
-        }
-        let candidate = Candidate::new(extrinsic, TransactionSource::External);
-        let watcher = match self.validate_and_add(&candidate, origin) {
-            // A client that is told this of a transaction in a block may pay again.
-            Err(error) if origin == Origin::WatchingClient && error.may_be_for_inclusion() => self
-                .update(|state| match state.tracker.adopt(&candidate) {
-                    true => state.submit_again(&candidate, origin).map(Some),
-                    false => Err(error),
-                }),
-            outcome => outcome,
-        }?;
-        if origin != Origin::Peer {
-            self.write_journal();
-        }
-        Ok((candidate.hash, watcher))
-    }
-
-    fn validate_and_add(
-        &self,
-        candidate: &Candidate,
-        origin: Origin,
-    ) -> Result<Option<Watcher>, PoolError> {
-        let mut attempts_left = VALIDATION_ATTEMPTS;
-        loop {
-            attempts_left -= 1;
-            let view = self.best_view()?;
-            let mut state = self.state.lock();
-            let shunned = origin == Origin::Peer && state.tracker.shuns(&candidate.hash);
-            if shunned || state.tracker.knows(&candidate.hash) {
-                return state.submit_again(candidate, origin).map(Some);
-            }
-            drop(state);
-            let valid =
-                match self.ledger.validate(view.block.hash, candidate.source, &candidate.extrinsic)
-                {
-                    // Finality may just have deleted that block's fork.
-                    Err(error) if error.is_ours() && attempts_left > 0 => continue,
-                    verdict => verdict?,
-                };
-            // A block that the tracker has forgotten may hold it, and it would end as `Invalid`.
-            let outcome = self.update(|state| {
-                let usable = attempts_left == 0 || !state.tracker.has_outrun(view);
-                usable.then(|| state.submit(view, candidate, valid, origin))
-            });
-            if let Some(outcome) = outcome {
-                return outcome;
-            }
         }
     }
 

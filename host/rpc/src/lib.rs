@@ -8,6 +8,7 @@ mod access;
 mod connection;
 mod error;
 mod feed;
+mod intake;
 mod json;
 mod limits;
 mod methods;

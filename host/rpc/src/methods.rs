@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use jsonrpsee::core::SubscriptionResult;
 use jsonrpsee::types::{Params, ParamsSequence};
 use jsonrpsee::{IntoSubscriptionCloseResponse, MethodResponseFuture, ResponsePayload, RpcModule};
+use mortise_pool::{Accepted, Submission};
 use mortise_primitives::{BlockId, Hash};
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
@@ -13,6 +14,7 @@ use serde_json::{Value, json};
 use crate::connection::Connection;
 use crate::error::Error;
 use crate::feed::{Blocks, Feed};
+use crate::intake::{self, Intake};
 use crate::json::Hex;
 use crate::limits::Workers;
 use crate::sink::{Pending, accept, notify};
@@ -46,6 +48,7 @@ pub(crate) struct Context {
     pub(crate) subscriptions: Workers,
     /// Apart from both, since old blocks and states come from the disk.
     pub(crate) archive: Workers,
+    intake: Arc<Intake>,
     ids: AtomicU64,
 }
 
@@ -91,6 +94,23 @@ impl Context {
         self.calls.run(move || answer(&node, &mut params.sequence())).await
     }
 
+    /// Gives the pool the transaction that is the first of `params`.
+    pub(crate) async fn submit(
+        &self,
+        params: Params<'static>,
+        is_watched: bool,
+    ) -> Result<Accepted, Error> {
+        if params.len_bytes() > intake::MAX_REQUEST_BYTES {
+            let alone = move |node: &Node, args: &mut Args| {
+                let transaction = args.next::<Hex>()?.extrinsic()?;
+                Ok(node.pool.submit_all(vec![Submission { transaction, is_watched }]).remove(0)?)
+            };
+            return self.call(params, alone).await;
+        }
+        let admitted = self.calls.admit(params.len_bytes())?;
+        self.intake.submit(params, is_watched, admitted).await
+    }
+
     /// Lends `notice` to a blocking thread for one block.
     async fn notice<F, T>(&self, mut notice: F, block: BlockId) -> Result<(F, Option<T>), Error>
     where
@@ -127,6 +147,7 @@ pub(crate) struct Methods {
 /// Every method, `rpc_methods` included.
 pub(crate) fn all(node: Node, operator: Operator, unsafe_methods: bool) -> jsonrpsee::Methods {
     let context = Context {
+        intake: Intake::new(node.pool.clone()),
         node: Arc::new(node),
         calls: Workers::new(),
         subscriptions: Workers::new(),
@@ -156,6 +177,15 @@ impl Methods {
         };
         self.module.register_async_method(names[0], handler).expect(UNIQUE);
         self.alias(names);
+    }
+
+    /// Adds a method that submits a transaction and answers its hash.
+    pub(crate) fn submission(&mut self, name: &'static str) {
+        let handler = move |params, context: Arc<Context>, _| async move {
+            let accepted = context.submit(params, false).await;
+            accepted.map(|it| Hex(it.hash)).map_err(|error| error.into_object(name))
+        };
+        self.module.register_async_method(name, handler).expect(UNIQUE);
     }
 
     /// Adds a method that is refused unless the operator allows unsafe ones.

@@ -79,7 +79,7 @@ impl signatures::Host for Host {
     ) -> Result<bool> {
         let (claim, bytes) = claim(scheme, [signature, message, signer]);
         self.meter.work(SIGNATURE, CLAIM_BYTE, bytes)?;
-        Ok(self.executor.verified().check(&claim, &mut self.scratch))
+        Ok(self.executor.verified().presume(claim, &mut self.presumed, &mut self.scratch))
     }
 
     fn require(

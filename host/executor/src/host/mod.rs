@@ -9,9 +9,9 @@ mod storage;
 use crate::budget::{Budget, Meter};
 use crate::error::printable;
 use crate::limiter::Limiter;
-use crate::signatures::Deferred;
+use crate::signatures::{Deferred, Presumed};
 use crate::tally::{Item, Tally};
-use crate::{BlobError, Compiling, Error, Executor, Fault, MachineFault};
+use crate::{BlobError, Compiling, Error, Executor, Fault, MachineFault, Purpose};
 use bindings::mortise::host::{code, log, types};
 use mortise_blob::REVISION;
 use mortise_trie::{Hash, Overlay};
@@ -50,6 +50,7 @@ pub(crate) struct Host {
     open_transactions: usize,
     /// Present if required signatures are checked in the background.
     deferred: Option<Deferred>,
+    presumed: Presumed,
     may_load: bool,
     log_lines: u32,
     scratch: Vec<u8>,
@@ -66,6 +67,7 @@ impl Host {
             executor,
             open_transactions: 0,
             deferred: None,
+            presumed: Presumed::default(),
             may_load: true,
             log_lines: 0,
             scratch: Vec::new(),
@@ -78,6 +80,17 @@ impl Host {
 
     pub(crate) fn without_loading(self) -> Self {
         Self { may_load: false, ..self }
+    }
+
+    /// Gives the next call a query's whole budget. [`Self::end_query`] undoes its writes.
+    pub(crate) fn begin_query(&mut self, presumed: Presumed) {
+        (self.meter, self.presumed) = (Meter::new(Budget::of(Purpose::Query)), presumed);
+        self.overlay.start_transaction();
+    }
+
+    pub(crate) fn end_query(&mut self) -> Presumed {
+        self.overlay.rollback_transaction().expect("`begin_query` opened it");
+        std::mem::take(&mut self.presumed)
     }
 
     /// Returns the fuel that the call may burn.
@@ -113,7 +126,8 @@ impl Host {
     }
 
     fn settle_signatures(&mut self) -> Result<(), Fault> {
-        let hold = self.deferred.as_mut().is_none_or(Deferred::settle);
+        let hold = self.deferred.as_mut().is_none_or(Deferred::settle)
+            && self.executor.verified().confirms(&self.presumed);
         hold.then_some(()).ok_or(Fault::BadSignature)
     }
 }

@@ -3,6 +3,7 @@
 mod caching;
 mod faults;
 mod host_functions;
+mod queries;
 mod script;
 mod signatures;
 mod stack;

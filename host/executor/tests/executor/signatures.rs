@@ -3,6 +3,7 @@
 use crate::script::*;
 use mortise_crypto::{Keypair, Scheme, hashing::blake2_256};
 use mortise_executor::{Error, Executor, Fault, Purpose, Runtime};
+use mortise_trie::Trie;
 
 /// Methods `r` and `v` require and verify a signature, given a signer, a signature and a message.
 fn runtime(scheme: u8, signature_bytes: u8) -> Runtime {
@@ -74,15 +75,38 @@ fn one_bad_signature_is_found_in_any_batch_even_when_the_pool_has_no_thread_to_s
 }
 
 #[test]
-fn an_importer_compiles_no_blob_behind_a_bad_signature() {
+fn no_blob_is_compiled_behind_a_bad_signature_whose_check_was_put_off() {
     let mut script = Script::default();
     let (junk, key) = (script.bytes([1; 64]), script.bytes([2; 32]));
     let require = format!("(call $signatures.require (i32.const 0) {junk} {junk} {key})");
     let load = format!("(call $code.version {INPUT} (i32.const 1) {OUT})");
+    let verify = format!("(call $signatures.verify (i32.const 0) {junk} {junk} {key})");
+    script.method('m', &format!("{require} {load}"));
+    script.method('v', &format!("(if {verify} (then {load}))"));
     let executor = Executor::new(None).unwrap();
-    let runtime = executor.load(&script.method('m', &format!("{require} {load}")).blob()).unwrap();
+    let runtime = executor.load(&script.blob()).unwrap();
 
     let blob = Script::default().blob();
     assert_eq!(start(&runtime, Purpose::Import).call("m", &blob), fault(Fault::BadSignature));
+    assert_eq!(
+        runtime.query_all(&Trie::in_memory(), "v", std::slice::from_ref(&blob)),
+        [Ok(vec![])]
+    );
     assert!(executor.cached(&blake2_256(&blob)).is_none());
+}
+
+#[test]
+fn queries_that_share_a_batch_each_get_the_truth_about_their_own_signature() {
+    for forged in [&[][..], &[0], &[4, 5, 9]] {
+        let runtime = runtime(0, 64);
+        let signed =
+            |index: u32| claim(Scheme::Sr25519, index + u32::from(forged.contains(&index)), index);
+        let inputs = Vec::from_iter((0..10).map(signed));
+        let truth =
+            Vec::from_iter((0..10).map(|index| Ok(vec![u8::from(!forged.contains(&index))])));
+        // The second time round, those that held are remembered.
+        for _ in 0..2 {
+            assert_eq!(runtime.query_all(&Trie::in_memory(), "v", &inputs), truth);
+        }
+    }
 }

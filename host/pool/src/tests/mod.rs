@@ -1,5 +1,6 @@
 //! The whole pool, over a scripted chain.
 
+mod batches;
 mod ledger;
 mod random;
 mod reorganizations;

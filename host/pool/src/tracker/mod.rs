@@ -46,6 +46,10 @@ pub(crate) struct Candidate {
 }
 
 impl Candidate {
+    pub(crate) fn to_validate(&self) -> (TransactionSource, &Extrinsic) {
+        (self.source, &self.extrinsic)
+    }
+
     pub(crate) fn new(extrinsic: Extrinsic, source: TransactionSource) -> Self {
         Self { hash: extrinsic.hash(), extrinsic: Arc::new(extrinsic), source }
     }

@@ -18,9 +18,7 @@ use crate::{Node, error::Error};
 const IN_BLOCK_PAUSE: Duration = Duration::from_millis(100);
 
 pub(super) fn register(methods: &mut Methods) {
-    methods.safe(&["author_submitExtrinsic"], |node, args| {
-        Ok(Hex(node.pool.submit(args.next::<Hex>()?.extrinsic()?)?))
-    });
+    methods.submission("author_submitExtrinsic");
     methods.safe(&["author_pendingExtrinsics"], pending);
     methods.restricted(&["author_removeExtrinsic"], remove);
     let names = Names {
@@ -62,10 +60,9 @@ async fn submit_and_watch(
     pending: Pending,
     context: Arc<Context>,
 ) -> SubscriptionResult {
-    let submitted = context.call(params, |node, args| {
-        Ok(node.pool.submit_and_watch(args.next::<Hex>()?.extrinsic()?)?)
-    });
-    let Some((sink, mut watcher)) = accept(pending, submitted.await).await else { return Ok(()) };
+    let accepted = context.submit(params, true).await;
+    let watcher = accepted.map(|it| it.watcher.expect("one was asked for"));
+    let Some((sink, mut watcher)) = accept(pending, watcher).await else { return Ok(()) };
     loop {
         let status = tokio::select! {
             () = sink.closed() => return Ok(()),
