@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# For the scripts that work on a project of `mortise new`: a temporary folder, and a `mortise` that
-# keeps to its own node, on free loopback ports. They set `root` first.
+# For the scripts that run a dev chain or a project of `mortise new`: a temporary folder, and a
+# `mortise` that keeps to its own node, on free loopback ports. They set `root` first.
 
 binary=${MORTISE_BIN:-${root:?}/target/release/mortise}
 work=$(mktemp -d)

@@ -1,4 +1,4 @@
-//! The benchmark runs and reports. Its figures are not judged here.
+//! The benchmark runs and reports. Its counts are judged here, and its times are not.
 
 use mortise_tests::{Outcome, mortise};
 
@@ -21,6 +21,15 @@ fn a_block_takes_ten_thousand_transfers_and_the_rates_are_reported() {
     let report = bench("40000", "10000").json();
     for rate in ["import_per_s", "author_per_s", "signature_limit_per_s"] {
         assert!(report[rate].as_u64().unwrap() > 0, "{report}");
+    }
+}
+
+#[test]
+fn a_transfer_takes_no_more_instructions_or_host_calls_than_it_did() {
+    let report = bench("1024", "256").json();
+    // A little fuel is spare, for other releases of the compiler.
+    for (count, most) in [("fuel_per_transfer", 35_500), ("host_calls_per_transfer", 23)] {
+        assert!((1..=most).contains(&report[count].as_u64().unwrap()), "{report}");
     }
 }
 

@@ -3,16 +3,19 @@
 //!
 //! [`network`] measures a whole network instead, and [`weights`] a runtime's calls.
 
+mod counts;
 mod metadata;
 pub mod network;
 mod signatures;
 mod transfers;
 pub mod weights;
 
+pub use counts::Counts;
+
 use codec::Encode;
 use mortise_api::{GenesisPreset, Preset, TransactionSource, ValidateTransaction};
 use mortise_chain::{
-    Chain, ChainError, FinalizeError, Genesis, GenesisRuntime, ImportError, Warrant,
+    Chain, ChainError, FinalizeError, Genesis, GenesisRuntime, ImportError, Lineage, Warrant,
 };
 use mortise_crypto::{Keypair, Scheme, bls};
 use mortise_executor::Executor;
@@ -27,6 +30,8 @@ use std::{
 };
 use transfers::Accounts;
 
+const VALIDATED_TOGETHER: usize = 256;
+
 /// The size of a run.
 #[derive(Clone, Copy, Debug)]
 pub struct Workload {
@@ -36,6 +41,8 @@ pub struct Workload {
     pub transfers: u32,
     /// Measured blocks, after one to warm up.
     pub blocks: u32,
+    /// Whether every transfer pays the same account.
+    pub one_receiver: bool,
 }
 
 /// What a run measured, each a second.
@@ -47,6 +54,8 @@ pub struct Rates {
     pub import: f64,
     /// Batch verification of sr25519 signatures alone, on all cores.
     pub signature_limit: f64,
+    /// Not a rate: what each transfer takes.
+    pub counts: Counts,
 }
 
 /// Why a run measured nothing.
@@ -84,7 +93,8 @@ impl Workload {
             return Err(Error::TooFewAccounts(2 * senders));
         }
         progress("Making accounts and the genesis");
-        let accounts = Accounts::new(self.accounts, senders as u32);
+        let mut accounts = Accounts::new(self.accounts, senders as u32);
+        accounts.one_receiver = self.one_receiver;
         let executor =
             || Executor::from_environment(Some(folder.join("compiled"))).map_err(ChainError::from);
         let genesis = genesis(&executor()?, &accounts)?;
@@ -95,6 +105,8 @@ impl Workload {
         };
 
         let author = open("author")?;
+        let few = accounts.transfers(&author, 0..self.transfers.min(VALIDATED_TOGETHER as u32))?;
+        let counts = counts::count(&author, next_slot(&author.best_lineage()), &few)?;
         progress("Authoring");
         let mut authoring = Duration::ZERO;
         let mut blocks = Vec::new();
@@ -120,6 +132,7 @@ impl Workload {
             author: measured / authoring.as_secs_f64(),
             import: measured / importing.as_secs_f64(),
             signature_limit: signatures::limit(),
+            counts,
         })
     }
 }
@@ -132,15 +145,22 @@ fn genesis(executor: &Executor, accounts: &Accounts) -> Result<Genesis, ChainErr
     Ok(Genesis::Settings { code: REFERENCE_RUNTIME.to_vec(), settings })
 }
 
+fn next_slot(parent: &Lineage) -> Slot {
+    Slot { start_millis: parent.slot.start_millis + u64::from(parent.session.slot_millis) }
+}
+
 fn author_block(chain: &Chain, transfers: Vec<Extrinsic>) -> Result<(Authored, Duration), Error> {
     let parent = chain.best_lineage();
     let at = parent.block.hash;
-    for transaction in transfers.iter().cloned() {
-        let source = TransactionSource::External;
-        chain.call(&at, &ValidateTransaction { source, transaction, at })??;
+    let source = TransactionSource::External;
+    for batch in transfers.chunks(VALIDATED_TOGETHER) {
+        let calls = batch.iter().cloned();
+        let calls = calls.map(|transaction| ValidateTransaction { source, transaction, at });
+        for verdict in chain.call_all(&at, calls)? {
+            verdict??;
+        }
     }
-    let slot =
-        Slot { start_millis: parent.slot.start_millis + u64::from(parent.session.slot_millis) };
+    let slot = next_slot(&parent);
     let alice = DevAccount::Alice.uri();
     let seal_key = Keypair::from_uri(Scheme::Ed25519, &alice).expect("a dev URI is valid");
     let bls_key = bls::Secret::from_uri(&alice).expect("a dev URI is valid");

@@ -15,15 +15,18 @@ pub(crate) const AMOUNT: u64 = 1_000_000_000_000;
 pub(crate) struct Accounts {
     pub(crate) ids: Vec<AccountId>,
     pub(crate) senders: u32,
+    /// Whether all senders pay the first receiver, instead of each its own.
+    pub(crate) one_receiver: bool,
 }
 
 impl Accounts {
     pub(crate) fn new(count: u32, senders: u32) -> Self {
         let id = |index| if index < senders { key(index).account() } else { seed(index) };
-        Self { ids: (0..count).into_par_iter().map(id).map(AccountId).collect(), senders }
+        let ids = (0..count).into_par_iter().map(id).map(AccountId).collect();
+        Self { ids, senders, one_receiver: false }
     }
 
-    /// A mortal transfer from each of these senders to its own receiver.
+    /// A mortal transfer from each of these senders.
     pub(crate) fn transfers(
         &self,
         chain: &Chain,
@@ -46,14 +49,15 @@ impl Accounts {
             .collect()
     }
 
-    /// A transfer of [`AMOUNT`] from this sender to its own receiver.
+    /// A transfer of [`AMOUNT`] from this sender.
     pub(crate) fn transfer(
         &self,
         metadata: &Metadata,
         sender: u32,
         signing: &Signing,
     ) -> Result<Extrinsic, mortise_client::Error> {
-        let arguments = [self.receivers()[sender as usize].to_string().into(), AMOUNT.into()];
+        let receiver = self.receivers()[if self.one_receiver { 0 } else { sender as usize }];
+        let arguments = [receiver.to_string().into(), AMOUNT.into()];
         let call = metadata.call("Balances", "transfer_keep_alive", &arguments)?;
         mortise_client::sign(metadata, &key(sender), &call, signing)
     }

@@ -28,6 +28,9 @@ pub(crate) struct ImportArgs {
     /// Measured blocks, after one to warm up.
     #[arg(long, value_name = "N", default_value = "5")]
     blocks: NonZeroU32,
+    /// Make every transfer pay the same account.
+    #[arg(long)]
+    one_receiver: bool,
     /// A folder on the disk to measure [default: the system's temporary folder].
     #[arg(long, short = 'd', value_name = "PATH")]
     base_path: Option<PathBuf>,
@@ -43,7 +46,10 @@ pub(crate) struct NetworkArgs {
     /// Transfers to send each second, over all nodes.
     #[arg(long, value_name = "TRANSFERS_PER_S", default_value_t = 500)]
     rate: u32,
-    /// How long to measure while idle, and again under load.
+    /// Funded accounts. Up to half of them take turns to pay one of the other half.
+    #[arg(long, value_name = "N", default_value_t = 10_000)]
+    accounts: u32,
+    /// How long to measure under load, and for up to 20 s while idle.
     #[arg(long, value_name = "S", default_value_t = 20)]
     seconds: u32,
     /// Print the figures as JSON.
@@ -61,10 +67,11 @@ pub(crate) async fn run(command: Command) -> anyhow::Result<()> {
 }
 
 fn import(args: ImportArgs) -> anyhow::Result<()> {
-    let ImportArgs { accounts, transfers, blocks, base_path, json } = args;
+    let ImportArgs { accounts, transfers, blocks, one_receiver, base_path, json } = args;
     let base = base_path.unwrap_or_else(std::env::temp_dir);
     let folder = tempfile::TempDir::with_prefix_in("mortise-bench-", base)?;
-    let workload = Workload { accounts, transfers: transfers.get(), blocks: blocks.get() };
+    let workload =
+        Workload { accounts, transfers: transfers.get(), blocks: blocks.get(), one_receiver };
     let rates = workload.run(folder.path(), |stage| eprintln!("{stage}"))?;
     if json {
         let report = serde_json::json!({
@@ -74,20 +81,30 @@ fn import(args: ImportArgs) -> anyhow::Result<()> {
             "author_per_s": rates.author.round() as u64,
             "import_per_s": rates.import.round() as u64,
             "signature_limit_per_s": rates.signature_limit.round() as u64,
+            "fuel_per_transfer": rates.counts.fuel,
+            "host_calls_per_transfer": rates.counts.host_calls,
         });
         println!("{report}");
     } else {
         println!("Authoring        {:>8.0} transfers/s", rates.author);
         println!("Import           {:>8.0} transfers/s", rates.import);
         println!("Signatures alone {:>8.0} checks/s", rates.signature_limit);
+        let mortise_bench::Counts { fuel, host_calls } = rates.counts;
+        println!("A transfer takes {fuel:>8} fuel and {host_calls} host calls");
     }
     Ok(())
 }
 
 async fn network(args: NetworkArgs) -> anyhow::Result<()> {
-    let NetworkArgs { shape: testnet::Shape { validators, delay_ms }, rate, seconds, json } = args;
+    let NetworkArgs {
+        shape: testnet::Shape { validators, delay_ms },
+        rate,
+        accounts,
+        seconds,
+        json,
+    } = args;
     let (binary, delay) = (testnet::own_binary()?, Duration::from_millis(delay_ms));
-    let workload = network::Workload { binary, validators, rate, seconds, delay };
+    let workload = network::Workload { binary, validators, rate, accounts, seconds, delay };
     let stop = stop_signal(false)?;
     let report = tokio::select! {
         () = stop => bail!("interrupted"),
@@ -101,6 +118,7 @@ async fn network(args: NetworkArgs) -> anyhow::Result<()> {
             "validators": validators,
             "delay_ms": delay_ms,
             "seconds": seconds,
+            "accounts": accounts,
             "offered_per_s": rate,
             "accepted": report.accepted,
             "refused": report.refused,

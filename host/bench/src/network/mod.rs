@@ -19,8 +19,10 @@ use tokio::time::{Instant, sleep_until};
 /// Well within the transfers' lifetime.
 const MAX_SECONDS: u32 = 300;
 const MAX_TRANSFERS: u64 = 2_000_000;
-/// Several blocks' worth at any rate that a few cores sustain, so that senders seldom queue.
-const MAX_SENDERS: u32 = 5_000;
+/// About as many as a chain spec can list.
+const MAX_ACCOUNTS: u32 = 600_000;
+/// More would show nothing new.
+const MAX_IDLE_SECONDS: u32 = 20;
 /// Load that is not measured, while pools and caches fill.
 const WARM_UP_SECONDS: u32 = 2;
 /// How many times finality must catch up with the head before the network counts as steady.
@@ -37,7 +39,9 @@ pub struct Workload {
     pub validators: u16,
     /// Transfers offered each second.
     pub rate: u32,
-    /// How long to measure while idle, and again under load.
+    /// Funded accounts. Up to half of them take turns to pay one of the other half.
+    pub accounts: u32,
+    /// How long to measure under load, and for up to 20 s while idle.
     pub seconds: u32,
     /// Added to every link, each way.
     pub delay: Duration,
@@ -74,13 +78,15 @@ pub struct Phase {
 #[non_exhaustive]
 #[allow(missing_docs)]
 pub enum Error {
-    #[error("a run lasts 1 to {MAX_SECONDS} seconds, and sends 1 to {MAX_TRANSFERS} transfers")]
+    #[error(
+        "a run lasts 1 to {MAX_SECONDS} seconds, and sends 1 to {MAX_TRANSFERS} transfers among 2 to {MAX_ACCOUNTS} accounts"
+    )]
     Size,
     #[error("finality did not reach block #{number} on every node within {after:?}")]
     Stalled { number: u32, after: Duration },
     #[error("no block that was authored during the measurement became final: give more --seconds")]
     NoBlocks,
-    #[error("only {succeeded} of the {included} finalized transfers succeeded")]
+    #[error("only {succeeded} of the {included} finalized transfers that were checked succeeded")]
     Failed { succeeded: u128, included: u64 },
     #[error("a node's answer has no {0}")]
     Answer(&'static str),
@@ -98,8 +104,7 @@ impl Workload {
     /// Starts a network, measures it and stops it, telling `progress` of each stage. Parts of this
     /// block, so it belongs on a thread of its own, as in `Runtime::block_on`.
     pub async fn run(&self, progress: impl Fn(&str)) -> Result<Report, Error> {
-        let senders = self.transfers()?.min(MAX_SENDERS);
-        let accounts = Accounts::new(2 * senders, senders);
+        let accounts = Accounts::new(self.accounts, self.transfers()?.min(self.accounts / 2));
         let mut config = Config::new(self.binary.clone(), self.validators);
         (config.funded, config.delay) = (accounts.ids.clone(), self.delay);
         let mut testnet = Testnet::start(&config, &progress).await?;
@@ -119,7 +124,9 @@ impl Workload {
     fn transfers(&self) -> Result<u32, Error> {
         let seconds = Some(self.seconds).filter(|seconds| (1..=MAX_SECONDS).contains(seconds));
         let count = u64::from(self.rate) * u64::from(seconds.ok_or(Error::Size)? + WARM_UP_SECONDS);
-        (1..=MAX_TRANSFERS).contains(&count).then_some(count as u32).ok_or(Error::Size)
+        let fits =
+            (1..=MAX_TRANSFERS).contains(&count) && (2..=MAX_ACCOUNTS).contains(&self.accounts);
+        fits.then_some(count as u32).ok_or(Error::Size)
     }
 
     async fn measure(
@@ -135,8 +142,9 @@ impl Workload {
             observer.catch_up().await?;
         }
 
-        progress(&format!("Measuring for {} s, idle", self.seconds));
-        let idle = phase(nodes, &observer, self.window(Instant::now())).await?;
+        let seconds = self.seconds.min(MAX_IDLE_SECONDS);
+        progress(&format!("Measuring for {seconds} s, idle"));
+        let idle = phase(nodes, &observer, window(Instant::now(), seconds)).await?;
 
         progress(&format!("Signing {} transfers", self.transfers()?));
         let before = tally::Start::read(&clients[0], accounts).await?;
@@ -145,7 +153,7 @@ impl Workload {
 
         progress(&format!("Measuring for {} s, at {} transfers/s", self.seconds, self.rate));
         let start = Instant::now();
-        let window = self.window(start + Duration::from_secs(WARM_UP_SECONDS.into()));
+        let window = window(start + Duration::from_secs(WARM_UP_SECONDS.into()), self.seconds);
         let (sent, loaded) = tokio::try_join!(
             load::send(&clients, transfers, self.rate, start..window.end),
             phase(nodes, &observer, window.clone()),
@@ -156,10 +164,10 @@ impl Workload {
         let finalized = before.count(&clients[0], blocks).await?;
         Ok(Report { idle, loaded, finalized, accepted: sent.accepted, refused: sent.refused })
     }
+}
 
-    fn window(&self, start: Instant) -> Range<Instant> {
-        start..start + Duration::from_secs(self.seconds.into())
-    }
+fn window(start: Instant, seconds: u32) -> Range<Instant> {
+    start..start + Duration::from_secs(seconds.into())
 }
 
 async fn connect(nodes: &[Node]) -> Result<Vec<Client>, Error> {
@@ -188,7 +196,7 @@ mod tests {
     fn a_run_too_small_or_too_large_is_refused() {
         let transfers = |rate, seconds| {
             let (binary, delay) = (PathBuf::new(), Duration::ZERO);
-            Workload { binary, validators: 4, rate, seconds, delay }.transfers().ok()
+            Workload { binary, validators: 4, rate, accounts: 2, seconds, delay }.transfers().ok()
         };
         assert_eq!(transfers(100, 10), Some(1_200));
         for (rate, seconds) in [(0, 10), (100, 0), (1, 301), (1, u32::MAX), (u32::MAX, 300)] {
