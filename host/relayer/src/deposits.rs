@@ -80,16 +80,13 @@ impl Round<'_> {
         );
         if first <= finalized {
             let last = scan.window.end(first, finalized);
-            // A node answers for blocks that it lacks as if they had no logs.
-            self.ethereum.block(last).await?;
-            let locks =
-                match self.ethereum.events_in(&open.vault, locked_topic(), first..=last).await {
-                    Err(Error::Refused { .. }) if scan.window.refused(last - first + 1) => {
-                        return Ok(true);
-                    }
-                    locks => locks?,
-                };
-            scan.window.answered();
+            let locks = self.ethereum.events_in(
+                &open.vault,
+                locked_topic(),
+                first..=last,
+                &mut scan.window,
+            );
+            let Some(locks) = locks.await? else { return Ok(true) };
             let whole = self.check_for_gaps(&open.vault, &mut scan.last_nonce, &locks).await;
             if let Err(error) = self.prove(open, &locks).await.and(whole) {
                 scan.setback.get_or_insert(error);

@@ -3,6 +3,7 @@
 use crate::{
     Block, Error, Provider,
     encoding::{parse, receipt_from_json},
+    pace::Window,
 };
 use alloy_primitives::{Address, B256, U64};
 use futures::{StreamExt, TryStreamExt, stream};
@@ -110,23 +111,32 @@ impl Ethereum<'_> {
         }
     }
 
-    /// The numbered events of one kind that `vault` made in these blocks, in order.
+    /// The numbered events of one kind that `vault` made in these blocks, in order. Nothing if the
+    /// provider refused so many blocks, and `window` has become narrower.
     pub(crate) async fn events_in(
         &self,
         vault: &Vault,
         topic: Hash,
         blocks: RangeInclusive<u64>,
-    ) -> Result<Vec<Sighting>, Error> {
+        window: &mut Window,
+    ) -> Result<Option<Vec<Sighting>>, Error> {
+        let (first, last) = (*blocks.start(), *blocks.end());
+        // A node answers for blocks that it lacks as if they had no logs.
+        self.block(last).await?;
         let filter = json!({
             "address": Address::new(vault.address),
             "topics": [B256::new(topic.0)],
-            "fromBlock": U64::from(*blocks.start()),
-            "toBlock": U64::from(*blocks.end()),
+            "fromBlock": U64::from(first),
+            "toBlock": U64::from(last),
         });
-        let mut locks =
-            sightings(vault, topic, &self.0.call("eth_getLogs", json!([filter])).await?)?;
-        locks.retain(|lock| blocks.contains(&lock.block));
-        Ok(locks)
+        let logs = match self.0.call("eth_getLogs", json!([filter])).await {
+            Err(Error::Refused { .. }) if window.refused(last - first + 1) => return Ok(None),
+            logs => logs?,
+        };
+        let mut events = sightings(vault, topic, &logs)?;
+        window.answered();
+        events.retain(|event| blocks.contains(&event.block));
+        Ok(Some(events))
     }
 
     /// The locks that `vault` made in a transaction, in order.

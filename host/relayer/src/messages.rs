@@ -9,7 +9,6 @@ use crate::{
 use mortise_ethereum::Receipt;
 use mortise_gateway::{find_sent, name_of, sent_topic};
 use mortise_light::outbox::word;
-use serde_json::json;
 use tokio::time::Instant;
 
 /// The most failed messages that are tried again. Further ones wait for a restart.
@@ -61,15 +60,9 @@ impl Round<'_> {
             return Ok(false);
         }
         let last = search.window.end(first, finalized);
-        // A node answers for blocks that it lacks as if they had no logs.
-        self.ethereum.block(last).await?;
-        let sent = match self.ethereum.events_in(&open.vault, sent_topic(), first..=last).await {
-            Err(Error::Refused { .. }) if search.window.refused(last - first + 1) => {
-                return Ok(true);
-            }
-            sent => sent?,
-        };
-        search.window.answered();
+        let sent =
+            self.ethereum.events_in(&open.vault, sent_topic(), first..=last, &mut search.window);
+        let Some(sent) = sent.await? else { return Ok(true) };
         for message in sent {
             if let Err(error) = self.deliver_message(open, &message, least_fee).await {
                 search.put_off(message, Backoff::default(), &error);
@@ -85,9 +78,8 @@ impl Round<'_> {
         at: &Sighting,
         least_fee: u128,
     ) -> Result<(), Error> {
-        let keys = [json!([name_of(&open.vault).to_string(), at.nonce / 128])];
-        let bits: Option<u128> = self.target.read("Messages", "Delivered", &keys).await?;
-        if bits.unwrap_or_default() >> (at.nonce % 128) & 1 == 1 {
+        let bits = self.target.delivered(name_of(&open.vault), at.nonce / 128).await?;
+        if bits >> (at.nonce % 128) & 1 == 1 {
             return Ok(());
         }
         let block = self.ethereum.block(at.block).await?;

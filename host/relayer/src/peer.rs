@@ -109,10 +109,7 @@ impl PeerRelay {
         backlog: &mut Backlog,
     ) -> Result<(bool, bool), Error> {
         let genesis = source.client.genesis();
-        let delivered = async |entry: u64| {
-            let keys = [json!([genesis.to_string(), entry])];
-            Ok(target.read("Messages", "Delivered", &keys).await?.unwrap_or_default())
-        };
+        let delivered = async |entry| target.delivered(genesis, entry).await;
         let place = (target.client.genesis(), root);
         let profit =
             |message: &Message| (message.fee >= word(self.least_fee)).then_some(0).ok_or(None);

@@ -7,6 +7,7 @@ use futures::future::join_all;
 use mortise_client::{At, Client, Metadata, Outcome, Terms};
 use mortise_crypto::{Keypair, ss58};
 use mortise_ethereum::Progress;
+use mortise_primitives::Hash;
 use serde_json::{Value, json};
 use std::sync::Arc;
 
@@ -35,6 +36,12 @@ pub(crate) type Sent = Result<Option<Outcome>, Error>;
 impl<'a> Target<'a> {
     pub(crate) async fn new(client: &'a Client, key: &'a Keypair) -> Result<Self, Error> {
         Ok(Self { client, key, metadata: client.metadata(At::Best).await? })
+    }
+
+    /// Which of a source's messages were delivered: a bit for each of 128 nonces, from `128 * entry`.
+    pub(crate) async fn delivered(&self, source: Hash, entry: u64) -> Result<u128, Error> {
+        let keys = [json!([source.to_string(), entry])];
+        Ok(self.read("Messages", "Delivered", &keys).await?.unwrap_or_default())
     }
 
     /// A stored value, at the best block.
