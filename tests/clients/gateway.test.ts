@@ -130,7 +130,7 @@ test('the vault numbers the messages that are sent to the chain, and limits thei
 });
 
 test('the bytecode in the binary is that of the sources', () => {
-  for (const name of ['LightClient', 'Gateway']) {
+  for (const name of ['LightClient', 'ThresholdClient', 'Gateway']) {
     const isCurrent = readFileSync(`${SHIPPED}${name}.hex`, 'utf8').trim() === compile(name, 'prague').evm.bytecode.object;
     assert.ok(isCurrent, `${name}.hex is stale: run npm --prefix tests/clients run bytecode`);
   }

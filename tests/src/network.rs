@@ -19,9 +19,9 @@ use std::{
 
 /// The first validators, in the order of their seats, and then other funded accounts. The account
 /// and the first keys of each come from `//` and its name.
-pub const NAMES: [&str; 12] = [
+pub const NAMES: [&str; 14] = [
     "Alice", "Bob", "Charlie", "Dave", "Eve", "Ferdie", "Grace", "Heidi", "Ivan", "Judy", "Ken",
-    "Laura",
+    "Laura", "Mike", "Nina",
 ];
 const CHAIN_ID: &str = "local_testnet";
 

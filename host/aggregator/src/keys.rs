@@ -1,7 +1,5 @@
 //! Key sets, and the shares and proofs made under them.
-//!
-//! How a share is checked and how shares are combined is known only here, so another kind of key
-//! set, such as one for threshold signatures, changes nothing else.
+//! How a share is checked and how shares are combined is known only here.
 
 use mortise_crypto::{bls, hashing::blake2_256};
 use std::{collections::BTreeSet, sync::Arc};
@@ -12,6 +10,8 @@ pub struct KeySet {
     id: [u8; 32],
     keys: Arc<[[u8; 48]]>,
     needed: usize,
+    /// The key that `keys` are shares of, unless they are independent.
+    whole: Option<[u8; 48]>,
 }
 
 /// Why keys do not make a set.
@@ -36,14 +36,34 @@ impl KeySet {
     ///
     /// Each key must have had its possession proven, or one can be made to cancel the others.
     pub fn aggregate(keys: Vec<[u8; 48]>, needed: usize) -> Result<Self, KeySetError> {
+        let set = Self::new(keys, needed, None)?;
+        let is_distinct = set.keys.iter().collect::<BTreeSet<_>>().len() == set.keys.len();
+        is_distinct.then_some(set).ok_or(KeySetError::RepeatedKey)
+    }
+
+    /// The public shares of `key`, of which any `needed` make its one signature of a payload.
+    ///
+    /// The caller vouches that they are the values at 1, 2 and so on of a polynomial with `needed`
+    /// coefficients, whose value at 0 is `key`.
+    pub fn threshold(
+        key: [u8; 48],
+        shares: Vec<[u8; 48]>,
+        needed: usize,
+    ) -> Result<Self, KeySetError> {
+        Self::new(shares, needed, Some(key))
+    }
+
+    fn new(
+        keys: Vec<[u8; 48]>,
+        needed: usize,
+        whole: Option<[u8; 48]>,
+    ) -> Result<Self, KeySetError> {
         if !(1..=keys.len()).contains(&needed) {
             return Err(KeySetError::Needed { needed, size: keys.len() });
         }
-        if keys.iter().collect::<BTreeSet<_>>().len() < keys.len() {
-            return Err(KeySetError::RepeatedKey);
-        }
-        let parts: [&[u8]; 3] = [b"aggregate", &(needed as u64).to_le_bytes(), keys.as_flattened()];
-        Ok(Self { id: blake2_256(&parts.concat()), keys: keys.into(), needed })
+        let kind = whole.unwrap_or([0; 48]);
+        let parts: [&[u8]; 3] = [&kind, &(needed as u64).to_le_bytes(), keys.as_flattened()];
+        Ok(Self { id: blake2_256(&parts.concat()), keys: keys.into(), needed, whole })
     }
 
     /// How many shares make a proof.
@@ -66,6 +86,10 @@ impl KeySet {
     /// Nothing if a signature or a key is malformed. The signers are in the set, and ascend.
     pub(crate) fn combine(&self, shares: impl Iterator<Item = (usize, [u8; 96])>) -> Option<Proof> {
         let (signers, signatures): (Vec<_>, Vec<_>) = shares.unzip();
+        if let Some(public_key) = self.whole {
+            let signature = mortise_sharing::combine(&signers, &signatures)?;
+            return Some(Proof { signers, signature, public_key });
+        }
         let keys: Option<Vec<_>> = signers.iter().map(|&signer| self.key(signer)).collect();
         let public_key = bls::aggregate_keys(keys?.as_flattened())?;
         Some(Proof { signers, signature: bls::aggregate(&signatures)?, public_key })

@@ -140,7 +140,7 @@ impl<P: AsRef<[u8]>> Aggregator<P> {
     /// Counts a share without checking it, so that a proof costs one check and not one a signer.
     ///
     /// The caller must know that the share comes from its signer, since it takes that signer's place.
-    /// Once there are enough, `verify` is asked whether their sum holds: it is [`Proof::verify`], or
+    /// Once there are enough, `verify` is asked whether their proof holds: it is [`Proof::verify`], or
     /// a check that the caller had to make anyway. Only if it says no is each share checked. The bad
     /// ones, which may be earlier ones, are then dropped and named, and the good ones still count.
     pub fn add_unchecked(

@@ -1,11 +1,13 @@
 //! The transfer benchmark: one node authors blocks of signed transfers, and another, which has seen
 //! none of the signatures, imports them. All of the run's transfers are held in memory.
 //!
-//! [`network`] measures a whole network instead, and [`weights`] a runtime's calls.
+//! [`network`] measures a whole network instead, [`weights`] a runtime's calls, and [`resharing`] a
+//! round of the chain key.
 
 mod counts;
 mod metadata;
 pub mod network;
+pub mod resharing;
 mod signatures;
 mod transfers;
 pub mod weights;

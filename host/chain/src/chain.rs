@@ -7,9 +7,12 @@ use crate::{
     runtimes, stored,
     tree::{Reroute, Tree},
 };
+use codec::DecodeAll;
 use mortise_api::{Call, RuntimeVersion};
 use mortise_executor::{Executor, Instance, Purpose, Runtime};
-use mortise_primitives::{Block, BlockId, BlockNumber, CODE_KEY, Hash, Header, Session};
+use mortise_primitives::{
+    Block, BlockId, BlockNumber, CODE_KEY, Hash, Header, Justification, Session,
+};
 use mortise_state::Store;
 use mortise_trie::{Overlay, Trie, Update};
 use parking_lot::{Mutex, RwLock};
@@ -31,6 +34,8 @@ pub struct Chain {
     pub(crate) rehearsals: Rehearsals,
     /// Each transaction that is being tried for the blob in it holds a clone.
     pub(crate) trials: Arc<()>,
+    /// The newest final block that the chain key is known to have signed.
+    pub(crate) signed_by_key: Mutex<Option<(BlockId, Justification)>>,
     genesis_hash: Hash,
     events: broadcast::Sender<ChainEvent>,
 }
@@ -91,7 +96,7 @@ impl Chain {
         };
         let tree = RwLock::new(stored::load_tree(&store, &overrides)?);
         let events = broadcast::Sender::new(EVENT_BACKLOG);
-        let (writing, conduct, rehearsals, trials) = Default::default();
+        let (writing, conduct, rehearsals, trials, signed_by_key) = Default::default();
         let chain = Self {
             store,
             executor,
@@ -101,6 +106,7 @@ impl Chain {
             conduct,
             rehearsals,
             trials,
+            signed_by_key,
             genesis_hash,
             events,
         };
@@ -216,9 +222,13 @@ impl Chain {
         Ok(Some(Block { header, extrinsics: stored::decode(body)? }))
     }
 
-    /// A block's encoded justification. A block that a descendant finalized has none.
+    /// A block's encoded justification. A block that a descendant finalized has none, and nor
+    /// has one that the chain key finalized, since only some verifiers accept that.
     pub fn justification(&self, hash: &Hash) -> Result<Option<Vec<u8>>, ChainError> {
-        Ok(self.store.justification(&hash.0)?)
+        let is_by_key = |mut stored: &[u8]| {
+            matches!(Justification::decode_all(&mut stored), Ok(Justification::Threshold { .. }))
+        };
+        Ok(self.store.justification(&hash.0)?.filter(|stored| !is_by_key(stored)))
     }
 
     /// The state after a block.

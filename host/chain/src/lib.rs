@@ -21,6 +21,7 @@ mod recovery;
 mod rehearsal;
 mod runtimes;
 mod stored;
+mod threshold;
 mod tree;
 mod warp;
 

@@ -1,8 +1,8 @@
 //! `mortise bench`.
 
 use crate::{output, run::stop_signal, testnet, weights};
-use anyhow::bail;
-use mortise_bench::{Workload, network};
+use anyhow::{Context, bail};
+use mortise_bench::{Workload, network, resharing};
 use std::{num::NonZeroU32, path::PathBuf, time::Duration};
 
 #[derive(clap::Subcommand)]
@@ -15,6 +15,18 @@ pub(crate) enum Command {
     Weights(weights::Args),
     /// Time the import of blocks that are full of the costliest call of each of a runtime's modules.
     Blocks(weights::BlocksArgs),
+    /// Time one validator's part in handing the chain key on, and count the bytes of all the posts.
+    Resharing(ResharingArgs),
+}
+
+#[derive(clap::Args)]
+pub(crate) struct ResharingArgs {
+    /// The size of the old set, and of the new.
+    #[arg(long, value_name = "N", default_value_t = 16, value_parser = clap::value_parser!(u8).range(1..=128))]
+    validators: u8,
+    /// Print the figures as JSON.
+    #[arg(long)]
+    json: bool,
 }
 
 #[derive(clap::Args)]
@@ -63,7 +75,21 @@ pub(crate) async fn run(command: Command) -> anyhow::Result<()> {
         Command::Network(args) => network(args).await,
         Command::Weights(args) => weights::weigh(args),
         Command::Blocks(args) => weights::fill(args),
+        Command::Resharing(args) => resharing(args),
     }
+}
+
+fn resharing(ResharingArgs { validators, json }: ResharingArgs) -> anyhow::Result<()> {
+    eprintln!("Making a key among {validators} validators, and handing it on");
+    let steps = resharing::measure(validators.into()).context("the round failed")?;
+    if json {
+        let step = |it: &resharing::Step| serde_json::json!({ "step": it.name, "ms": millis(it.time), "bytes": it.bytes });
+        return output::json(&Vec::from_iter(steps.iter().map(step)));
+    }
+    output::line("Step                    one validator  on the chain")?;
+    steps.iter().try_for_each(|resharing::Step { name, time, bytes, .. }| {
+        output::line(format_args!("{name:<24}{:>10.1} ms {bytes:>11} B", millis(*time)))
+    })
 }
 
 fn import(args: ImportArgs) -> anyhow::Result<()> {

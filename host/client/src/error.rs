@@ -30,6 +30,10 @@ pub enum Error {
     UnknownBlock(String),
     #[error("the node has no justification for block {0}")]
     NoJustification(u32),
+    #[error(
+        "the node has no threshold justification: the chain has no key yet, or it is not signing"
+    )]
+    NoThresholdJustification,
     #[error("the node's answer fails verification: {0}")]
     Unverified(#[from] mortise_light::Error),
     #[error("a block is `best`, `finalized`, a number or a hash")]

@@ -14,6 +14,12 @@ struct ReadProof {
     proof: Vec<Hex>,
 }
 
+#[derive(Deserialize)]
+struct SignedByKey {
+    header: Hex,
+    justification: Hex,
+}
+
 impl Client {
     /// A block's header.
     pub async fn header(&self, at: At) -> Result<Header, Error> {
@@ -27,6 +33,16 @@ impl Client {
         let header = self.header(At::Number(number)).await?;
         let justification = self.encoded("finality_v1_justification", header.hash()).await?;
         Ok(justification.map(|justification| Signed { header, justification }))
+    }
+
+    /// The newest block that the node has a threshold justification of.
+    pub async fn signed_by_key(&self) -> Result<Signed, Error> {
+        const METHOD: &str = "finality_v1_thresholdJustification";
+        let answer: Option<SignedByKey> = self.request(METHOD, json!([])).await?;
+        let SignedByKey { header, justification } =
+            answer.ok_or(Error::NoThresholdJustification)?;
+        let encoded = [header.0, justification.0].concat();
+        Signed::decode_all(&mut &encoded[..]).map_err(|cause| Error::answer(METHOD, cause))
     }
 
     /// The session that the block after this finalized one is in.
@@ -60,9 +76,19 @@ impl Client {
         light: &LightClient,
         key: &[u8],
     ) -> Result<Option<Vec<u8>>, Error> {
-        let params = json!([[to_hex(key)], light.finalized().hash().to_string()]);
+        self.storage_under(light.finalized(), key).await
+    }
+
+    /// The value under `key` after a block, checked against its header, which the caller trusts.
+    pub async fn storage_under(
+        &self,
+        header: &Header,
+        key: &[u8],
+    ) -> Result<Option<Vec<u8>>, Error> {
+        let params = json!([[to_hex(key)], header.hash().to_string()]);
         let ReadProof { proof } = self.request("state_getReadProof", params).await?;
-        Ok(light.read(key, &Vec::from_iter(proof.into_iter().map(|Hex(node)| node)))?)
+        let proof = Vec::from_iter(proof.into_iter().map(|Hex(node)| node));
+        Ok(mortise_light::read(&header.state_root, &proof, key)?)
     }
 
     async fn encoded<T: DecodeAll>(&self, method: &str, block: Hash) -> Result<Option<T>, Error> {

@@ -17,7 +17,7 @@ use crate::{
 use bytes::Bytes;
 use mortise_chain::Chain;
 use mortise_driver::blocking;
-use mortise_link::{Link, Peer, ValidatorKey, ValidatorMessage};
+use mortise_link::{CHAIN_KEY_SHARE, Link, Peer, ValidatorKey, ValidatorMessage};
 use mortise_primitives::{BlockId, Hash, Session};
 use mortise_signer::{SignError, Signer};
 use std::{
@@ -58,11 +58,15 @@ struct Service {
     ordered: mpsc::UnboundedSender<Batch>,
     steps: mpsc::UnboundedSender<BlockId>,
     shares: mpsc::Sender<(ValidatorKey, Share)>,
+    chain_key: Option<mpsc::Sender<ValidatorMessage>>,
     /// An instance ends with its session's id. The endless tasks end only with an error.
     tasks: JoinSet<Result<Option<u64>, Error>>,
 }
 
-pub(crate) async fn run(finality: Finality) -> Result<Infallible, Error> {
+pub(crate) async fn run(
+    finality: Finality,
+    chain_key: Option<mpsc::Sender<ValidatorMessage>>,
+) -> Result<Infallible, Error> {
     let Finality { chain, signer, link, mut inbox, fetch, backups } = finality;
     let reader = chain.clone();
     let view = Arc::new(blocking(move || View::read(&reader, None)).await?);
@@ -100,6 +104,7 @@ pub(crate) async fn run(finality: Finality) -> Result<Infallible, Error> {
         ordered,
         steps,
         shares,
+        chain_key,
         tasks,
     };
     service.delete_old_backups().await?;
@@ -127,6 +132,10 @@ impl Service {
         let now = Instant::now();
         if !self.roster.charge(now, &validator, message.len()) {
             return;
+        }
+        if message.first() == Some(&CHAIN_KEY_SHARE) {
+            let message = ValidatorMessage { peer, validator, message };
+            return drop(self.chain_key.as_ref().map(|inbox| inbox.try_send(message)));
         }
         let message = match Message::decode(message) {
             Ok(message) => message,

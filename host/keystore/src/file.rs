@@ -1,6 +1,7 @@
 //! Key files. One is named `<key type>-<public key in hex>` and holds a version byte, a protection
 //! byte, and the seed as that protection keeps it. The name is its checksum: the seed must give
 //! that public key. At most `MAX_FILE_BYTES` of a file are read.
+//! A named secret has a file of the same form, without that checksum.
 //!
 //! An encrypted keystore also has the file `MARK`, of the same form around a seed of zeros. It tests
 //! a password while there are no keys yet, and keeps a plain key from being written there.
@@ -15,6 +16,7 @@ use zeroize::Zeroizing;
 use crate::Error;
 use crate::cipher::{Cipher, ENVELOPE_BYTES, Seed};
 use crate::key::{Key, KeyType};
+use crate::secrets::SecretName;
 
 const VERSION: u8 = 1;
 /// The protection under which the 32 bytes of the seed follow as they are.
@@ -38,7 +40,7 @@ pub(crate) struct Files {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Protection {
+pub(crate) enum Protection {
     Plain,
     Encrypted,
 }
@@ -99,6 +101,20 @@ impl Files {
         self.write_seed(&name(key.key_type(), &key.public()), key.seed())
     }
 
+    pub(crate) fn secrets(&self) -> Result<Vec<SecretName>, Error> {
+        Ok(self.names()?.iter().filter_map(|name| SecretName::parse(name)).collect())
+    }
+
+    /// Removes a file, and writes over the place on the disk that it had.
+    pub(crate) fn erase(&self, file_name: &str) -> Result<(), Error> {
+        let path = self.folder.join(file_name);
+        let mut file = File::options().write(true).open(&path).map_err(at(&path))?;
+        // First, so that no crash leaves a damaged file under the name.
+        fs::remove_file(&path).map_err(at(&path))?;
+        sync_folder(&self.folder)?;
+        file.write_all(&[0; MAX_FILE_BYTES]).and_then(|()| file.sync_all()).map_err(at(&path))
+    }
+
     /// Replaces each plain file with an encrypted one, and counts them.
     pub(crate) fn encrypt_all(&self) -> Result<usize, Error> {
         let _lock = self.lock()?;
@@ -110,10 +126,17 @@ impl Files {
                 plain.push(key);
             }
         }
+        let mut secrets = Vec::new();
+        for name in self.secrets()?.iter().map(SecretName::to_string) {
+            if let (seed, Protection::Plain) = self.read_seed(&name)? {
+                secrets.push((name, seed));
+            }
+        }
         if !marked {
             self.mark()?;
         }
         plain.iter().try_for_each(|key| self.write(key))?;
+        secrets.iter().try_for_each(|(name, seed)| self.write_seed(name, seed))?;
         // A write that a crash cut short may have left a plain seed.
         for draft in self.names()?.iter().filter(|name| name.starts_with(DRAFT_PREFIX)) {
             let path = self.folder.join(draft);
@@ -137,7 +160,7 @@ impl Files {
         }
     }
 
-    fn read_seed(&self, file_name: &str) -> Result<(Seed, Protection), Error> {
+    pub(crate) fn read_seed(&self, file_name: &str) -> Result<(Seed, Protection), Error> {
         let path = self.folder.join(file_name);
         let file = File::open(&path).map_err(at(&path))?;
         let mut bytes = Zeroizing::new(Vec::with_capacity(MAX_FILE_BYTES));
@@ -158,7 +181,7 @@ impl Files {
         }
     }
 
-    fn write_seed(&self, file_name: &str, seed: &[u8; 32]) -> Result<(), Error> {
+    pub(crate) fn write_seed(&self, file_name: &str, seed: &[u8; 32]) -> Result<(), Error> {
         let (folder, path) = (&self.folder, self.folder.join(file_name));
         // The folder may have been made by hand, or restored from a backup.
         fs::set_permissions(folder, Permissions::from_mode(FOLDER_MODE)).map_err(at(folder))?;

@@ -8,6 +8,7 @@ mod error;
 mod file;
 mod key;
 mod pair;
+mod secrets;
 
 use std::collections::{BTreeMap, HashSet};
 use std::path::Path;
@@ -24,6 +25,7 @@ use file::Files;
 use key::Key;
 pub use key::{KeyType, UnknownKeyType};
 pub use pair::NewKeys;
+pub use secrets::SecretName;
 
 /// No key is added to a folder that has this many.
 pub const MAX_KEYS: usize = 1024;

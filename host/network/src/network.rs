@@ -9,7 +9,7 @@ use crate::{
     key, messages,
     peers::Peers,
     record::{Record, Seal},
-    requests,
+    requests::{self, KINDS, THRESHOLD},
     room::Pool,
     tcp::Traffic,
     wire::{Broken, Channel, VERSION},
@@ -25,7 +25,7 @@ use mortise_signer::Statement;
 use parking_lot::Mutex;
 use std::{
     collections::{BTreeMap, BTreeSet},
-    sync::{Arc, Weak, atomic::Ordering::Relaxed},
+    sync::{Arc, OnceLock, Weak, atomic::Ordering::Relaxed},
     time::Instant,
 };
 use tokio::sync::{Mutex as AsyncMutex, Notify, mpsc, watch};
@@ -120,6 +120,29 @@ impl Network {
     pub fn traffic(&self) -> (u64, u64) {
         (self.shared.traffic.received.load(Relaxed), self.shared.traffic.sent.load(Relaxed))
     }
+
+    /// Asks a peer for a threshold justification. One that lacks the protocol seems to be gone.
+    pub fn request_threshold(&self, peer: Peer, request: Bytes) -> Response {
+        self.ask(peer, THRESHOLD, request)
+    }
+
+    /// Peers' requests of that kind, for the first caller. Until then they are refused.
+    pub fn threshold_requests(&self) -> mpsc::Receiver<Request> {
+        let (sender, requests) = mpsc::channel(INBOX_LENGTH);
+        _ = self.shared.lanes[THRESHOLD].set(sender);
+        requests
+    }
+
+    fn ask(&self, peer: Peer, kind: usize, request: Bytes) -> Response {
+        let shared = self.shared.clone();
+        let peers = self.shared.peers.lock();
+        let line =
+            peers.linked.get(&peer).map(|it| (it.line.desks.clone(), it.line.opener.clone()));
+        Box::pin(async move {
+            let (desks, opener) = line.ok_or(RequestError::Gone)?;
+            desks[kind].ask(&shared, &opener, request).await
+        })
+    }
 }
 
 fn send(peers: &Peers<Line>, peer: Peer, channel: Channel, message: Bytes) {
@@ -137,14 +160,7 @@ impl Link for Network {
     }
 
     fn request(&self, peer: Peer, lane: Lane, request: Bytes) -> Response {
-        let shared = self.shared.clone();
-        let peers = self.shared.peers.lock();
-        let line =
-            peers.linked.get(&peer).map(|it| (it.line.desks.clone(), it.line.opener.clone()));
-        Box::pin(async move {
-            let (desks, opener) = line.ok_or(RequestError::Gone)?;
-            desks[lane as usize].ask(&shared, &opener, request).await
-        })
+        self.ask(peer, lane as usize, request)
     }
 
     fn report(&self, peer: Peer, offence: Offence) {
@@ -170,8 +186,8 @@ impl Link for Network {
 pub(crate) struct Pools {
     pub sending: [Arc<Pool>; 3],
     pub receiving: [Arc<Pool>; 3],
-    pub asking: [Arc<Pool>; 3],
-    pub serving: [Arc<Pool>; 3],
+    pub asking: [Arc<Pool>; KINDS.len()],
+    pub serving: [Arc<Pool>; KINDS.len()],
 }
 
 type Turn = AsyncMutex<()>;
@@ -193,7 +209,7 @@ pub(crate) struct Shared {
     pub pools: Pools,
     pub topics: [mpsc::Sender<Event>; 2],
     pub consensus: mpsc::Sender<ValidatorMessage>,
-    pub lanes: [mpsc::Sender<Request>; 3],
+    pub lanes: [OnceLock<mpsc::Sender<Request>>; KINDS.len()],
     outsiders: Mutex<Budget>,
     turns: Mutex<BTreeMap<(Peer, Topic), Weak<Turn>>>,
 }
@@ -220,12 +236,12 @@ impl Shared {
             pools: Pools {
                 sending: Channel::ALL.map(messages::pool),
                 receiving: Channel::ALL.map(messages::pool),
-                asking: Lane::ALL.map(|_| requests::pool()),
-                serving: Lane::ALL.map(|_| requests::pool()),
+                asking: KINDS.map(|_| requests::pool()),
+                serving: KINDS.map(|_| requests::pool()),
             },
             topics: [t0, t1],
             consensus: to_consensus,
-            lanes: [l0, l1, l2],
+            lanes: [l0.into(), l1.into(), l2.into(), OnceLock::new()],
             outsiders: Mutex::new(Budget::accepting(budget::RECORDS, Instant::now())),
             turns: Mutex::default(),
         };

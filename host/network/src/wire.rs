@@ -49,10 +49,12 @@ pub(crate) enum Protocol {
     Hello,
     Messages(Channel),
     Request(Lane),
+    /// A request for a threshold justification. A node of an earlier release lacks it.
+    Threshold,
 }
 
 impl Protocol {
-    pub(crate) const ALL: [Self; 7] = [
+    pub(crate) const ALL: [Self; 8] = [
         Self::Hello,
         Self::Messages(Channel::Announcements),
         Self::Messages(Channel::Transactions),
@@ -60,6 +62,7 @@ impl Protocol {
         Self::Request(Lane::Urgent),
         Self::Request(Lane::Bulk),
         Self::Request(Lane::Warp),
+        Self::Threshold,
     ];
 
     pub(crate) fn name(self, genesis: Hash) -> StreamProtocol {
@@ -72,6 +75,7 @@ impl Protocol {
             Self::Request(Lane::Urgent) => "urgent",
             Self::Request(Lane::Bulk) => "bulk",
             Self::Request(Lane::Warp) => "warp",
+            Self::Threshold => "threshold",
         };
         protocol_name(genesis, word)
     }

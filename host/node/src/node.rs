@@ -24,7 +24,11 @@ use mortise_pool::Pool;
 use mortise_rpc::{Operator, PeeringSource, Server};
 use mortise_signer::Signer;
 use mortise_state::{Pruning, Store};
-use std::{net::SocketAddr, sync::Arc};
+use mortise_threshold::{Holder, Peers, Threshold};
+use std::{
+    net::SocketAddr,
+    sync::{Arc, OnceLock},
+};
 use tokio::task::JoinSet;
 
 /// Opens a chain's database, making its genesis if there is none yet.
@@ -62,6 +66,7 @@ pub struct Node {
     rpc: Server,
     _monitoring: Option<Server>,
     services: Services,
+    trusted_key: Arc<OnceLock<[u8; 48]>>,
 }
 
 impl Node {
@@ -86,7 +91,7 @@ impl Node {
         let (warp, knows_peers) = (warping::plan(&config, &chain)?, config.names_peers());
         let keystore = keys::open(&config, password.as_ref())?;
         let signing = keystore.clone().filter(|_| config.validator);
-        let signer = signing.map(|keystore| open_signer(&chain, keystore, &config)).transpose()?;
+        let signer = signing.clone().map(|it| open_signer(&chain, it, &config)).transpose()?;
 
         let Config { spec, folder, name, network, pool, rpc, prometheus, .. } = config;
         let mut services = Services::default();
@@ -144,8 +149,16 @@ impl Node {
         if let Some(guard) = guard {
             services.spawn_endless("the guard against a second signer", guard.run(node.clone()));
         }
-        services.follow(&node, pool, mail, &folder);
-        Ok(Self { chain, rpc, _monitoring: monitoring, services })
+        let threshold = threshold(&node, &pool, signing);
+        let trusted_key = threshold.trusted_key.clone();
+        services.follow(&node, pool, mail, threshold, &folder);
+        Ok(Self { chain, rpc, _monitoring: monitoring, services, trusted_key })
+    }
+
+    /// From now on, also finalizes a block on a threshold justification by this key, when its
+    /// validators' own is late. The first key counts.
+    pub fn trust_chain_key(&self, key: [u8; 48]) {
+        _ = self.trusted_key.set(key);
     }
 
     /// Where the RPC server listens.
@@ -187,7 +200,14 @@ impl Services {
     }
 
     /// Starts all that follows the chain and, on a validator, extends it.
-    fn follow(&mut self, node: &Arc<Overview>, pool: Arc<Pool>, mail: Mail, folder: &Folder) {
+    fn follow(
+        &mut self,
+        node: &Arc<Overview>,
+        pool: Arc<Pool>,
+        mail: Mail,
+        threshold: Threshold,
+        folder: &Folder,
+    ) {
         let Mail { announcements, transactions, consensus, urgent, bulk } = mail;
         let (chain, link, clock) = (node.chain.clone(), node.network.clone(), Clock::System);
         let sync = mortise_sync::Sync {
@@ -211,6 +231,8 @@ impl Services {
         let reporter =
             Reporter { chain: chain.clone(), pool: pool.clone(), signer: node.signer.clone() };
         self.spawn_endless("the reporter of offences", reporter.run());
+        let (shares, signing) = threshold.start();
+        self.spawn_endless("the chain key", signing);
 
         let Some(signer) = node.signer.clone() else {
             return self.spawn(committee::follow(chain, link));
@@ -218,8 +240,22 @@ impl Services {
         self.spawn(Author { chain: chain.clone(), pool, signer: signer.clone(), clock }.run());
         let fetch = Arc::new(move |block, from| sync.fetch(block, from));
         let backups = folder.consensus_backups();
-        self.spawn(Finality { chain, signer, link, inbox: consensus, fetch, backups }.run());
+        let finality = Finality { chain, signer, link, inbox: consensus, fetch, backups };
+        self.spawn(finality.run_beside(shares));
     }
+}
+
+fn threshold(node: &Overview, pool: &Arc<Pool>, keystore: Option<Arc<Keystore>>) -> Threshold {
+    let holder = |(signer, keystore)| Holder { signer, keystore, pool: pool.clone() };
+    let mut threshold = Threshold::new(node.chain.clone(), node.network.clone());
+    threshold.holder = node.signer.clone().zip(keystore).map(holder);
+    let (listing, asking) = (node.network.clone(), node.network.clone());
+    threshold.peers = Some(Peers {
+        list: Box::new(move || listing.peers().iter().map(|it| it.peer).collect()),
+        ask: Box::new(move |peer, request| asking.request_threshold(peer, request)),
+        requests: node.network.threshold_requests(),
+    });
+    threshold
 }
 
 fn peering(node: &Arc<Overview>) -> PeeringSource {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: Apache-2.0
 pragma solidity ^0.8.28;
 
-import {LightClient} from "./LightClient.sol";
+import {Finality} from "./Finality.sol";
 import {IMortiseReceiver} from "./IMortiseReceiver.sol";
 import {Vault} from "./Vault.sol";
 
@@ -31,7 +31,7 @@ contract Gateway {
     uint256 private constant SPARE_GAS = 15_000;
 
     /// @notice What proves messages final.
-    LightClient public immutable CLIENT;
+    Finality public immutable CLIENT;
     /// @notice What holds the funds.
     Vault public immutable VAULT;
     /// @notice The name by which the chain's messages are addressed to this gateway.
@@ -51,7 +51,7 @@ contract Gateway {
     error TooLittleGas();
     error Reentered();
 
-    constructor(LightClient client) {
+    constructor(Finality client) {
         CLIENT = client;
         VAULT = new Vault(address(this));
         DESTINATION = keccak256(abi.encode(block.chainid, VAULT));

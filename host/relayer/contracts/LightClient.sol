@@ -2,6 +2,7 @@
 pragma solidity ^0.8.24;
 
 import {Bls} from "./Bls.sol";
+import {Finality} from "./Finality.sol";
 
 /// A commitment and its justification.
 struct Proof {
@@ -32,7 +33,7 @@ struct Session {
 /// @title LightClient
 /// @author The Mortise project
 /// @notice Follows the finality of one Mortise chain. It has no owner and cannot be upgraded.
-contract LightClient {
+contract LightClient is Finality {
     struct Term {
         uint32 firstBlock;
         uint32 lastBlock;
@@ -47,28 +48,17 @@ contract LightClient {
         bytes32 leavesHash;
     }
 
-    // So that a message's proof survives the updates that overtake it.
-    uint8 private constant KEPT_ROOTS = 8;
-
-    /// @notice The chain's genesis hash.
-    bytes32 public immutable GENESIS;
     /// @notice For how many seconds after it was left a session can still freeze this contract.
     uint64 public immutable FREEZE_WINDOW;
 
     /// @notice The session whose validators are believed.
     uint64 public session;
-    /// @notice The number of the last block that was proven final.
-    uint32 public finalized;
     /// @notice Whether validators were caught signing twice. It is for ever.
     bool public frozen;
-    uint8 private newestRoot;
     uint64 private committeeCount;
-    /// @notice The hash of the last block that was proven final.
-    bytes32 public finalizedHash;
     mapping(bytes32 blsKeysHash => uint64 number) private committeeNumbers;
     mapping(uint64 number => Committee) private committees;
     mapping(uint64 session => Term) private terms;
-    bytes32[KEPT_ROOTS] private roots;
 
     /// @notice A block was proven final. This is all that `freeze` needs to know of it.
     /// @param number Its number.
@@ -85,7 +75,6 @@ contract LightClient {
 
     error Frozen();
     error WrongSession();
-    error OlderBlock();
     error NotTheLastBlock();
     error WrongNextSession();
     error WrongKeys();
@@ -94,7 +83,6 @@ contract LightClient {
     error StrayBits();
     error TooFewSigners();
     error WrongWitness();
-    error BadSignature();
     error NoConflict();
     error TooLate();
 
@@ -102,8 +90,8 @@ contract LightClient {
     /// @param genesis The chain's genesis hash.
     /// @param first The session.
     /// @param freezeWindow As `FREEZE_WINDOW`. No longer than the chain's validators stay bonded.
-    constructor(bytes32 genesis, Session memory first, uint64 freezeWindow) {
-        (GENESIS, FREEZE_WINDOW) = (genesis, freezeWindow);
+    constructor(bytes32 genesis, Session memory first, uint64 freezeWindow) Finality(genesis) {
+        FREEZE_WINDOW = freezeWindow;
         finalized = first.firstBlock - 1;
         enter(first);
     }
@@ -181,32 +169,19 @@ contract LightClient {
         return committees[committeeNumbers[blsKeysHash]].leavesHash != 0;
     }
 
-    /// @notice The root of all messages up to the last block that was proven final.
-    /// @return root The root, or zero if there are none.
-    function outboundRoot() external view returns (bytes32 root) {
-        return roots[newestRoot];
-    }
-
     /// @notice Whether a root is among the last eight of final blocks. It reverts if frozen.
     /// @param root The root.
     /// @return isKnown Whether it is.
-    function hasRoot(bytes32 root) external view returns (bool isKnown) {
+    function hasRoot(bytes32 root) public view override returns (bool isKnown) {
         if (frozen) revert Frozen();
-        if (root == 0) return false;
-        for (uint8 age = 0; age < KEPT_ROOTS; ++age) {
-            if (roots[(newestRoot + KEPT_ROOTS - age) % KEPT_ROOTS] == root) return true;
-        }
+        return super.hasRoot(root);
     }
 
     function accept(Proof calldata proof) private {
         if (frozen) revert Frozen();
         if (proof.session != session) revert WrongSession();
         emit Finalized(proof.number, verify(proof), proof.signers, proof.signature);
-        (finalized, finalizedHash) = (proof.number, proof.blockHash);
-        if (proof.outboundRoot != roots[newestRoot]) {
-            newestRoot = (newestRoot + 1) % KEPT_ROOTS;
-            roots[newestRoot] = proof.outboundRoot;
-        }
+        record(proof.number, proof.blockHash, proof.outboundRoot);
     }
 
     function enter(Session memory next) private {
@@ -239,11 +214,9 @@ contract LightClient {
         if (absent != 0 && addAbsent(key, proof, term.size) != committee.leavesHash) {
             revert WrongWitness();
         }
-        message = abi.encodePacked(
-            "mortise-commit:\x01",
+        message = commitment(
             proof.session,
-            uint64(proof.number),
-            GENESIS,
+            proof.number,
             proof.blockHash,
             proof.outboundRoot,
             proof.nextSession

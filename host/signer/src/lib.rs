@@ -7,6 +7,7 @@ mod permit;
 mod record;
 mod statement;
 
+use mortise_api::chain_key::Posting;
 use mortise_chain::{Chain, ChainError};
 use mortise_keystore::Keystore;
 use mortise_primitives::{BlockId, Hash, Header, Session, Slot, Validator};
@@ -89,7 +90,7 @@ impl Signer {
 
     /// Whether this node can seal blocks as `validator` now.
     pub fn seals_as(&self, validator: &Validator) -> bool {
-        self.check_permit(validator).is_ok() && self.keystore.seal_key(&validator.seal).is_some()
+        self.acts_as(&validator.seal)
     }
 
     /// Whether this node can sign commitments as `validator` now.
@@ -148,6 +149,18 @@ impl Signer {
         }
         let message = kind.message(self.chain.genesis_hash(), content);
         self.keystore.seal_key(validator)?.sign(&message).try_into().ok()
+    }
+
+    /// Whether this node has the seal key, and nothing shows that another uses it.
+    pub fn acts_as(&self, seal: &[u8; 32]) -> bool {
+        self.permits.of(seal) == Permit::Sign && self.keystore.seal_key(seal).is_some()
+    }
+
+    /// Signs a posting about the chain key. The chain takes the first of a phase, and a second is no
+    /// offence, so nothing is recorded.
+    pub fn post(&self, seal: &[u8; 32], posting: &Posting) -> Option<[u8; 64]> {
+        let message = posting.message(self.chain.genesis_hash());
+        self.keystore.seal_key(seal)?.sign(&message).try_into().ok()
     }
 
     /// Checks that committing to `block` would contradict nothing signed before.

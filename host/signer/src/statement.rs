@@ -5,7 +5,8 @@ use mortise_crypto::Scheme;
 use mortise_primitives::Hash;
 
 /// The kind of a signed statement. The signature binds the kind and the chain, and the message is
-/// longer than the bare hash that seals a block, so none can pass for another.
+/// longer than the bare hash that seals a block, so none can pass for another. The third kind is a
+/// [`mortise_api::chain_key::Posting`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode)]
 pub enum Statement {
     /// Which node a validator is, and where it can be reached.

@@ -11,6 +11,7 @@ extern crate alloc;
 #[doc(hidden)]
 pub mod benchmarks;
 mod blocks;
+pub mod chain_key;
 mod genesis;
 mod upgrades;
 mod validators;

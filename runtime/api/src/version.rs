@@ -40,6 +40,8 @@ impl Api {
     pub const EXCHANGE: Self = Self::new("Exchange", 0xbfc912c7aa34b4fb, 1);
     /// `prove`. Nor this one.
     pub const MESSAGES: Self = Self::new("Messages", 0x63380a1808454eab, 1);
+    /// `status`, `transcript`, `transaction`. Nor this one.
+    pub const CHAIN_KEY: Self = Self::new("ChainKey", 0x8859198cca983736, 1);
 
     /// What a runtime must have for a node to build blocks with it, and for clients to replace it.
     pub const REQUIRED: &[Self] = &[
@@ -102,6 +104,7 @@ mod tests {
             Api::UPGRADE,
             Api::EXCHANGE,
             Api::MESSAGES,
+            Api::CHAIN_KEY,
         ]) {
             let hash = blake2b_simd::Params::new().hash_length(8).hash(api.name.as_bytes());
             assert_eq!(api.id, hash.as_bytes(), "{}", api.name);

@@ -9,7 +9,9 @@ extern crate alloc;
 
 mod client;
 mod finality;
+mod key_client;
 pub mod outbox;
 
 pub use client::LightClient;
 pub use finality::{Error, Signed, read};
+pub use key_client::KeyClient;

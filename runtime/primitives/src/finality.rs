@@ -61,6 +61,12 @@ pub enum Justification {
     /// lacks that spec.
     #[codec(index = 2)]
     Forced,
+    /// The chain key's signature, which takes a quorum of its holders and does not say which.
+    #[codec(index = 3)]
+    Threshold {
+        /// The BLS signature of the commitment's message.
+        signature: [u8; 96],
+    },
 }
 
 /// Why a justification proves nothing.
@@ -90,6 +96,9 @@ pub enum JustificationError {
     /// It rests on an override of the chain spec.
     #[error("the block is final only by an override that this chain spec lacks")]
     Forced,
+    /// It is by the chain key and a session's was wanted, or the other way round.
+    #[error("the justification is of a kind that this verifier does not accept")]
+    OtherKind,
 }
 
 impl Justification {
@@ -109,8 +118,10 @@ impl Justification {
         commitment: &Commitment,
         session: &Session,
     ) -> Result<(), JustificationError> {
-        let Self::Aggregate { signers, signature } = self else {
-            return Err(JustificationError::Forced);
+        let (signers, signature) = match self {
+            Self::Aggregate { signers, signature } => (signers, signature),
+            Self::Forced => return Err(JustificationError::Forced),
+            Self::Threshold { .. } => return Err(JustificationError::OtherKind),
         };
         let blocks = session.first_block..=session.last_block;
         if commitment.session != session.id || !blocks.contains(&commitment.block.number) {
@@ -132,5 +143,16 @@ impl Justification {
             return Err(JustificationError::BadSignature);
         }
         Ok(())
+    }
+
+    /// Checks that the chain key, which the caller trusts, signed `commitment`.
+    pub fn verify_by_key(
+        &self,
+        commitment: &Commitment,
+        chain_key: &[u8; 48],
+    ) -> Result<(), JustificationError> {
+        let Self::Threshold { signature } = self else { return Err(JustificationError::OtherKind) };
+        let holds = bls::verify(signature, &commitment.message(), chain_key);
+        holds.then_some(()).ok_or(JustificationError::BadSignature)
     }
 }

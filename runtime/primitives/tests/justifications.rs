@@ -46,6 +46,19 @@ fn a_quorum_is_more_than_two_thirds() {
 }
 
 #[test]
+fn each_verifier_takes_its_own_kind_alone() {
+    let (key, signature) = (secret(0).public(), sum(&[0], &COMMITMENT));
+    let by_key = Justification::Threshold { signature };
+    assert_eq!(by_key.encode(), [&[3][..], &signature].concat());
+    assert_eq!(by_key.verify_by_key(&COMMITMENT, &key), Ok(()));
+    assert_eq!(by_key.verify_by_key(&COMMITMENT, &secret(1).public()), Err(Error::BadSignature));
+    assert_eq!(by_key.verify(&COMMITMENT, &session(1)), Err(Error::OtherKind));
+    let by_session = Justification::Aggregate { signers: vec![1], signature };
+    assert_eq!(by_session.verify(&COMMITMENT, &session(1)), Ok(()));
+    assert_eq!(by_session.verify_by_key(&COMMITMENT, &key), Err(Error::OtherKind));
+}
+
+#[test]
 fn the_bitmap_must_name_exactly_the_signers() {
     assert_eq!(verify(&[0b0111, 0], &[0, 1, 2], &COMMITMENT), Err(Error::BitmapLength));
     assert_eq!(verify(&[], &[0, 1, 2], &COMMITMENT), Err(Error::BitmapLength));

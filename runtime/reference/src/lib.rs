@@ -1,10 +1,12 @@
 //! The runtime that the node embeds: accounts, a currency, fees, batches, a sudo key, a
-//! council, validators that are elected by stake, and bridges to Ethereum and to other Mortise chains.
+//! council, validators that are elected by stake and hold a chain key, a randomness beacon, and bridges
+//! to Ethereum and to other Mortise chains.
 
 #![no_std]
 
 use mortise_assets::Assets;
 use mortise_balances::Balances;
+use mortise_chain_key::ChainKey;
 use mortise_channels::Channels;
 use mortise_council::Council;
 use mortise_ethereum_beacon::EthereumBeacon;
@@ -17,6 +19,7 @@ use mortise_gateway::{Gateway, one_for_one_back};
 use mortise_messages::Messages;
 use mortise_offences::Offences;
 use mortise_peers::Peers;
+use mortise_randomness::Randomness;
 use mortise_session::Session;
 use mortise_staking::Staking;
 use mortise_sudo::Sudo;
@@ -64,6 +67,8 @@ runtime! {
     // Six days, so that a session's validators are still bonded.
     17 => Peers { freeze_window: 2_073_600 },
     18 => Channels { peers: &PEERS, messages: &MESSAGES, exchange: &EXCHANGE },
+    19 => ChainKey { session: &SESSION },
+    20 => Randomness { source: &CHAIN_KEY },
 }
 
 export!(Runtime, Version { name: "mortise", spec: 4, transaction: 1 });

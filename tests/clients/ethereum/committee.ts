@@ -46,6 +46,8 @@ const message = (it: Commitment): string =>
     ['mortise-commit:\x01', it.session, it.number, it.genesis, it.blockHash, it.outboundRoot, it.nextSession],
   );
 
+const words = (parts: bigint[]): bigint[] => parts.flatMap((part) => [part >> 256n, BigInt.asUintN(256, part)]);
+
 export class Committee {
   readonly secrets: bigint[];
   readonly packed: string[];
@@ -64,6 +66,12 @@ export class Committee {
 
   get keys(): string {
     return concat(this.packed);
+  }
+
+  /** The first key, as the words of a point. */
+  get point(): bigint[] {
+    const { x, y } = bls.G1.ProjectivePoint.BASE.multiply(this.secrets[0]).toAffine();
+    return words([x, y]);
   }
 
   session(number: number): Session {
@@ -86,7 +94,7 @@ export class Committee {
     }
     const hashed = bls.G2.ProjectivePoint.fromAffine(bls.G2.hashToCurve(getBytes(message(commitment)), { DST }).toAffine());
     const { x, y } = hashed.multiplyUnsafe(sum).toAffine();
-    const signature = [x.c0, x.c1, y.c0, y.c1].flatMap((part) => [part >> 256n, BigInt.asUintN(256, part)]);
+    const signature = words([x.c0, x.c1, y.c0, y.c1]);
     const witness = away.size ? concat(this.packed.map((key, seat) => (away.has(seat) ? key : keccak256(key)))) : '0x';
     return { ...commitment, signers, signature, witness };
   }

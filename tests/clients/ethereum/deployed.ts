@@ -35,7 +35,7 @@ export interface Bridge {
   openInbound: () => Promise<() => Process>;
 }
 
-export async function deployBridge(url: string): Promise<Bridge> {
+export async function deployBridge(url: string, client: 'LightClient' | 'ThresholdClient' = 'LightClient'): Promise<Bridge> {
   const [mortise, anvil] = [commandOn(setting('MORTISE_BIN'), url), await startAnvil()];
   const folder = mkdtempSync(join(tmpdir(), 'mortise-keys-'));
   after(anvil.stop);
@@ -47,12 +47,12 @@ export async function deployBridge(url: string): Promise<Bridge> {
   }
   const pace = ['--poll=50', '--rate=2000'];
   const paying = (place: number, ethereum = anvil.url): string[] => ['--ethereum', ethereum, '--ethereum-key-file', join(folder, `${place}`), ...pace, '--bump-after=1'];
-  const deployed = JSON.parse(await mortise('relay', 'deploy', ...paying(0), '--json')) as Record<string, string>;
+  const deployed = JSON.parse(await mortise('relay', 'deploy', ...paying(0), ...(client === 'LightClient' ? [] : ['--threshold']), '--json')) as Record<string, string>;
   const at = (name: string, address: string): Contract => new Contract(address, compile(name, 'prague').abi, anvil.signer);
   return {
     anvil,
     deployed,
-    client: at('LightClient', deployed.lightClient),
+    client: at(client, deployed.lightClient),
     gateway: at('Gateway', deployed.gateway),
     vault: at('Vault', deployed.vault),
     startOutbound: (place, { ethereum, fee = 0, refresh } = {}) => {

@@ -4,4 +4,4 @@ import { writeFileSync } from 'node:fs';
 
 import { SHIPPED, compile } from './solidity.ts';
 
-for (const name of ['LightClient', 'Gateway']) writeFileSync(`${SHIPPED}${name}.hex`, `${compile(name, 'prague').evm.bytecode.object}\n`);
+for (const name of ['LightClient', 'ThresholdClient', 'Gateway']) writeFileSync(`${SHIPPED}${name}.hex`, `${compile(name, 'prague').evm.bytecode.object}\n`);

@@ -8,6 +8,7 @@
 
 mod batch;
 mod byzantine;
+mod ceremony;
 mod dice;
 mod link;
 #[cfg_attr(not(target_os = "linux"), path = "machine/unsupported.rs")]
@@ -45,6 +46,9 @@ struct Options {
     /// Lower the quorum to two of four, by giving two keys to both sides of a partition. Runs must fail.
     #[arg(long, conflicts_with = "validators")]
     lowered_quorum: bool,
+    /// Have the validators make the chain key and renew their shares, and crash some in one phase.
+    #[arg(long, conflicts_with_all = ["validators", "lowered_quorum"])]
+    chain_key: bool,
     /// How many seeds to run at once [default: one for each core].
     #[arg(long)]
     jobs: Option<NonZeroUsize>,
@@ -72,9 +76,11 @@ fn play(options: &Options, seed: u64, scratch: &std::path::Path) -> Result<bool>
     let scenario = match options.validators {
         Some(validators) => Scenario::large(seed, validators.into()),
         None if options.lowered_quorum => Scenario::lowered_quorum(seed),
+        None if options.chain_key => Scenario::chain_key(seed),
         None => Scenario::random(seed),
     };
     let kit = node::Kit::new(scratch, scenario.validators, scenario.session_blocks)?;
+    let kit = if options.chain_key { kit.with_chain_key()? } else { kit };
     let folder = tempfile::tempdir_in(scratch)?;
     trace::capture_logs();
     // A new thread has drawn no randomness yet, whatever the setup above did.

@@ -5,12 +5,12 @@ use crate::{
     link::{Outbox, Output, Payload, Reply, peer},
     machine,
 };
-use anyhow::Result;
+use anyhow::{Context, Result};
 use bytes::Bytes;
 use futures::{FutureExt, task::AtomicWaker};
 use mortise_authoring::Author;
 use mortise_chain::{Chain, ChainEvent, Genesis, GenesisRuntime};
-use mortise_crypto::{Keypair, Scheme, bls};
+use mortise_crypto::{Keypair, Scheme, bls, hashing::twox_128};
 use mortise_driver::Clock;
 use mortise_executor::Executor;
 use mortise_finality::Finality;
@@ -22,6 +22,7 @@ use mortise_service::REFERENCE_RUNTIME;
 use mortise_signer::Signer;
 use mortise_state::Store;
 use mortise_sync::Sync;
+use mortise_threshold::{Holder, Threshold};
 use std::{path::Path, sync::Arc, task::Poll};
 use tokio::{
     runtime::{Builder, Runtime},
@@ -35,6 +36,7 @@ pub(crate) const START_MILLIS: u64 = 1_800_000_000_000;
 /// How many messages of a kind may wait for a node. As many places again are kept for peers' comings
 /// and goings, which are never lost.
 const INBOX: usize = 4_096;
+const PHASE_BLOCKS: BlockNumber = 10;
 
 /// What all nodes of a run share.
 pub(crate) struct Kit {
@@ -42,6 +44,8 @@ pub(crate) struct Kit {
     genesis: Genesis,
     /// By seat.
     pub(crate) keys: Vec<ValidatorKey>,
+    /// Whether validators take part in the chain key's rounds.
+    has_chain_key: bool,
 }
 
 impl Kit {
@@ -65,7 +69,18 @@ impl Kit {
         let settings = runtime.call(&mortise_api::GenesisPreset(preset))?;
         let (storage, digest) =
             Genesis::Settings { code: REFERENCE_RUNTIME.into(), settings }.raw(&executor)?;
-        Ok(Self { executor, genesis: Genesis::Raw { storage, digest }, keys })
+        Ok(Self { executor, genesis: Genesis::Raw { storage, digest }, keys, has_chain_key: false })
+    }
+
+    /// With phases short enough for a few rounds to fail within a run.
+    pub(crate) fn with_chain_key(mut self) -> Result<Self> {
+        let key = [twox_128(b"ChainKey"), twox_128(b"PhaseBlocks")].concat();
+        let Genesis::Raw { storage, .. } = &mut self.genesis else {
+            unreachable!("it was made raw")
+        };
+        let setting = storage.iter_mut().find(|(each, _)| *each == key);
+        setting.context("the runtime has no chain key")?.1 = PHASE_BLOCKS.to_le_bytes().into();
+        Ok(Self { has_chain_key: true, ..self })
     }
 }
 
@@ -76,6 +91,7 @@ fn secret(seat: usize) -> String {
 pub(crate) struct Node {
     pub(crate) chain: Arc<Chain>,
     pub(crate) signer: Option<Arc<Signer>>,
+    pub(crate) keystore: Option<Arc<Keystore>>,
     pub(crate) changes: broadcast::Receiver<ChainEvent>,
     /// How far its clock is ahead.
     pub(crate) skew: i64,
@@ -125,21 +141,32 @@ impl Node {
         let (handle, sync) = sync.start();
         services.spawn(sync.map(|error| error.to_string()));
 
-        let signer = seat.map(|seat| open_signer(&chain, folder, seat)).transpose()?;
-        if let Some(signer) = signer.clone() {
+        let keys = seat.map(|seat| open_signer(&chain, folder, seat)).transpose()?;
+        let (signer, keystore) = keys.clone().unzip();
+        if let Some((signer, keystore)) = keys {
             let pool = Pool::new(chain.clone(), Default::default());
+            let mut threshold = Threshold::new(chain.clone(), link.clone());
+            threshold.holder =
+                Some(Holder { signer: signer.clone(), keystore, pool: pool.clone() });
+            let (shares, signing) = threshold.start();
+            // There is no gossip, so each post waits for its own author's slot.
+            if kit.has_chain_key {
+                services.spawn(pool.clone().run().map(|error| error.to_string()));
+                services.spawn(signing.map(|()| "the chain key stopped".into()));
+            }
             let author = Author { chain: chain.clone(), pool, signer: signer.clone(), clock };
             services.spawn(author.run().map(|error| error.to_string()));
             let fetch = Arc::new(move |block, from| handle.fetch(block, from));
             let backups = folder.join("units");
             let finality = Finality { chain: chain.clone(), signer, link, inbox, fetch, backups };
-            services.spawn(finality.run().map(|error| error.to_string()));
+            services.spawn(finality.run_beside(shares).map(|error| error.to_string()));
         }
         drop(entered);
         let (validators, serving) = Default::default();
         Ok(Self {
             chain,
             signer,
+            keystore,
             changes,
             skew,
             validators,
@@ -220,9 +247,13 @@ impl Node {
     }
 }
 
-fn open_signer(chain: &Arc<Chain>, folder: &Path, seat: usize) -> Result<Arc<Signer>> {
-    let keystore = Keystore::open(&folder.join("keystore"))?;
+fn open_signer(
+    chain: &Arc<Chain>,
+    folder: &Path,
+    seat: usize,
+) -> Result<(Arc<Signer>, Arc<Keystore>)> {
+    let keystore = Arc::new(Keystore::open(&folder.join("keystore"))?);
     keystore.insert_transient(KeyType::Seal, &secret(seat))?;
     keystore.insert_transient(KeyType::Bls, &secret(seat))?;
-    Ok(Signer::open(chain.clone(), keystore.into(), &folder.join("signed"))?.into())
+    Ok((Signer::open(chain.clone(), keystore.clone(), &folder.join("signed"))?.into(), keystore))
 }

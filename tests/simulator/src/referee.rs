@@ -23,6 +23,8 @@ pub(crate) enum Violation {
     Stopped(usize, String),
     #[error("honest node {0} logged an error: {1}")]
     Alarm(usize, String),
+    #[error("the chain key: {0}")]
+    ChainKey(&'static str),
     #[error("finality did not resume; the honest nodes' (finalized, best) heights are {0:?}")]
     Stalled(BTreeMap<usize, (BlockNumber, BlockNumber)>),
 }

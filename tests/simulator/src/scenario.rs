@@ -1,6 +1,7 @@
 //! What a seed means: who takes part, and what goes wrong when. Times are milliseconds from the start.
 
-use crate::dice::Dice;
+use crate::{ceremony::Ambush, dice::Dice};
+use mortise_api::chain_key::Phase;
 use mortise_primitives::BlockNumber;
 use std::{fmt, ops::Range};
 
@@ -15,6 +16,8 @@ pub(crate) struct Scenario {
     pub(crate) faults: Vec<(Range<u64>, Fault)>,
     /// When the last fault that ends has ended. Byzantine nodes never mend their ways.
     pub(crate) calm_at: u64,
+    /// A crash that waits for a phase of the chain key's rounds, and not for a time.
+    pub(crate) ambush: Option<Ambush>,
 }
 
 #[derive(Clone, Debug)]
@@ -145,6 +148,25 @@ impl Scenario {
         scenario
     }
 
+    /// Any eight seeds in a row crash in each phase, of making the key and of handing it on.
+    pub(crate) fn chain_key(seed: u64) -> Self {
+        let dice = &mut Dice(seed);
+        let validators = dice.pick(&[4, 4, 4, 5]);
+        let mut scenario = Self::quiet(seed, validators, dice.pick(&[6, 12, 24]));
+        let phases = [Phase::Enrol, Phase::Deal, Phase::Check, Phase::Confirm];
+        let (first, count) = (dice.below(validators), dice.pick(&[1, 1, 2, validators]));
+        scenario.ambush = Some(Ambush {
+            phase: phases[seed as usize % 4],
+            is_resharing: seed % 8 >= 4,
+            nodes: (first..first + count).map(|node| node % validators).collect(),
+            delay: dice.within(0..400),
+            millis: dice.pick(&[100, 2_000, 8_000]),
+        });
+        let (start, fault) = (dice.within(0..7_000), scenario.any_fault(dice));
+        scenario.add(start..start + dice.within(10..3_000), fault);
+        scenario
+    }
+
     pub(crate) fn faults_at(&self, now: u64) -> impl Iterator<Item = &Fault> {
         self.faults.iter().filter(move |(span, _)| span.contains(&now)).map(|(_, fault)| fault)
     }
@@ -155,7 +177,16 @@ impl Scenario {
 
     fn quiet(seed: u64, validators: usize, session_blocks: BlockNumber) -> Self {
         let nodes = (0..validators).map(Some).map(Member::honest).collect();
-        Self { seed, validators, session_blocks, nodes, latency: 50, faults: vec![], calm_at: 0 }
+        Self {
+            seed,
+            validators,
+            session_blocks,
+            nodes,
+            latency: 50,
+            faults: vec![],
+            calm_at: 0,
+            ambush: None,
+        }
     }
 
     fn add(&mut self, span: Range<u64>, fault: Fault) {
@@ -229,6 +260,7 @@ impl fmt::Display for Scenario {
         writeln!(f, "{validators} validators, {session_blocks} blocks a session")?;
         writeln!(f, "links of up to {latency} ms, calm from {calm_at} ms")?;
         self.nodes.iter().enumerate().try_for_each(|(n, it)| writeln!(f, "node {n}: {it:?}"))?;
+        self.ambush.iter().try_for_each(|ambush| writeln!(f, "{ambush:?}"))?;
         self.faults.iter().try_for_each(|(span, fault)| writeln!(f, "{span:?} ms: {fault:?}"))
     }
 }

@@ -44,6 +44,13 @@ pub(crate) enum Sight {
     RestartAfterAlert,
     /// A validator was sent an alert that names a block that does not exist.
     InventedBlock,
+    /// A validator was killed in this phase of a round, as its own finalized state had it.
+    CrashEnrolling,
+    CrashDealing,
+    CrashChecking,
+    CrashConfirming,
+    /// A round of the chain key failed.
+    RoundRetried,
 }
 
 pub(crate) fn note(sight: Sight) {

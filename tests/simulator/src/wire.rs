@@ -79,6 +79,7 @@ pub(crate) fn describe(message: &[u8]) -> String {
         _ if is_confirmation(message) => "alert confirmed".into(),
         (_, Some([1, 1]), _) => "alert signed".into(),
         (_, Some([1, 2]), _) => "wants alert".into(),
+        _ if message[0] == 3 => return format!("share of the chain key's round {session}"),
         _ => "unknown".into(),
     };
     format!("s{session} {what}")

@@ -2,6 +2,7 @@
 
 use crate::{
     byzantine::Forger,
+    ceremony::Ceremony,
     link::{Output, Payload},
     machine,
     network::Network,
@@ -40,6 +41,7 @@ struct World<'a> {
     restored: BTreeSet<usize>,
     network: Network<'a>,
     referee: Referee,
+    ceremony: Option<Ceremony<'a>>,
 }
 
 /// Gives a summary of the run, or the first rule that it broke.
@@ -54,8 +56,11 @@ pub(crate) fn play(scenario: &Scenario, kit: &Kit, folder: &Path) -> Result<Stri
         restored: BTreeSet::new(),
         network: Network::new(scenario),
         referee: Referee::new((0..count).map(|node| scenario.is_honest(node)).collect()),
+        ceremony: scenario.ambush.as_ref().map(Ceremony::new),
     };
-    while machine::millis() < scenario.calm_at + STEER_MILLIS {
+    while machine::millis() < scenario.calm_at + STEER_MILLIS
+        || world.ceremony.as_ref().is_some_and(|it| !it.is_done)
+    {
         world.tick()?;
     }
     let goal = world.referee.height() + RESUMED_BLOCKS;
@@ -132,6 +137,9 @@ impl World<'_> {
                     _ => {}
                 }
             }
+            if self.ceremony.as_ref().is_some_and(|it| it.keeps_down(now, index)) {
+                damage.push(Damage::None);
+            }
             match &self.nodes[index] {
                 Some(node) if !damage.is_empty() || node.skew != skew => self.kill(index, &damage),
                 None if damage.is_empty() && !self.stopped.contains(&index) => {
@@ -139,6 +147,9 @@ impl World<'_> {
                 }
                 _ => {}
             }
+        }
+        if let Some(ceremony) = &mut self.ceremony {
+            ceremony.watch(now, &self.nodes).map_err(Violation::ChainKey)?;
         }
         let running: Vec<_> = self.nodes.iter().map(Option::is_some).collect();
         sights::note_if(!running.contains(&true), Sight::Blackout);
@@ -168,6 +179,9 @@ impl World<'_> {
     }
 
     fn kill(&mut self, index: usize, damage: &[Damage]) {
+        if let Some((ceremony, node)) = self.ceremony.as_ref().zip(self.nodes[index].as_ref()) {
+            ceremony.note_crash(node);
+        }
         self.nodes[index] = None;
         // What tasks say as they are torn down, a killed process would not.
         trace::take_logs(index);

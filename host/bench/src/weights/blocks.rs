@@ -167,6 +167,7 @@ fn transactions(rig: &Rig, runs: Vec<Run>) -> Result<Vec<Extrinsic>, Error> {
 fn time(author: &Rig, importer: &Rig, candidate: &Candidate) -> Result<FullBlock, Error> {
     let (parent, runs) = stage(author, candidate)?;
     stage(importer, candidate)?;
+    let is_signed = matches!(runs.first(), Some(Run::Call(Sender::Signed(_), _)));
     let offered = transactions(author, runs)?;
     let weight = candidate.sample.declared.saturating_add(author.listing.transaction_weight);
     let mut timed = Vec::new();
@@ -174,7 +175,8 @@ fn time(author: &Rig, importer: &Rig, candidate: &Candidate) -> Result<FullBlock
         let mut builder = rig::start(&author.chain, &parent, slots)?;
         let filled = mortise_authoring::fill(&mut builder, offered.iter().cloned(), || false)?;
         let transactions = filled.succeeded + filled.failed;
-        if !filled.invalid.is_empty() {
+        // An unsigned call may be valid only so often on one state.
+        if !filled.invalid.is_empty() && (is_signed || transactions == 0) {
             let (invalid, offered) = (filled.invalid.len(), offered.len());
             return Err(Error::Case(format!(
                 "{invalid} of its {offered} transactions are invalid"

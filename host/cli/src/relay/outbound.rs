@@ -52,6 +52,10 @@ pub(super) struct DeployArgs {
     /// below the time that they stay bonded.
     #[arg(long, value_name = "HOURS", default_value_t = 144)]
     freeze_window: u32,
+    /// Trust the chain key, and no session. Updates cost less and no hand-over is needed, but a
+    /// quorum of any past validators could forge one, and the bridge cannot be frozen.
+    #[arg(long, conflicts_with = "freeze_window")]
+    threshold: bool,
     #[command(flatten)]
     remote: Remote,
     #[command(flatten)]
@@ -86,21 +90,21 @@ pub(super) async fn deploy(args: DeployArgs) -> anyhow::Result<()> {
         "Sending three transactions from 0x{}",
         hex::encode(wallet.address())
     ));
-    let it = wallet.deploy(&node, Duration::from_hours(args.freeze_window.into())).await?;
+    let it = match args.threshold {
+        true => wallet.deploy_by_key(&node).await?,
+        false => wallet.deploy(&node, Duration::from_hours(args.freeze_window.into())).await?,
+    };
     if args.remote.json {
         return output::json(&it);
     }
+    let trusted = match &it.chain_key {
+        Some(key) => format!("Chain key     {key}"),
+        None => format!("Session       {}, with hash {}", it.session, it.session_hash),
+    };
     output::line(format_args!(
         "Light client  {}\nGateway       {}\nVault         {}, on chain {} from block {}\n\
-         Genesis       {}\nSession       {}, with hash {}",
-        it.light_client,
-        it.gateway,
-        it.vault,
-        it.chain_id,
-        it.created_in,
-        it.genesis,
-        it.session,
-        it.session_hash,
+         Genesis       {}\n{trusted}",
+        it.light_client, it.gateway, it.vault, it.chain_id, it.created_in, it.genesis,
     ))
 }
 

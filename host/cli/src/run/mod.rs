@@ -8,6 +8,7 @@ use crate::{
     location::{Location, PruningChoice},
     logging::Logging,
     password::PasswordFile,
+    relay::hex_array,
     watch,
 };
 use mortise_service::{Config, DevAccount, Node, SyncMode};
@@ -46,6 +47,9 @@ pub(crate) struct Args {
     /// How a new node gets the chain.
     #[arg(long, value_enum, ignore_case = true, default_value_t = Sync::Full)]
     sync: Sync,
+    /// Also finalize on threshold justifications by this key, when the validators' own are late.
+    #[arg(long, value_name = "KEY", value_parser = hex_array::<48>)]
+    chain_key: Option<[u8; 48]>,
     /// Stop when standard input closes, so that the node cannot outlive the process that started it.
     #[arg(long, hide = true)]
     stop_with_stdin: bool,
@@ -136,6 +140,7 @@ pub(crate) async fn run(mut args: Args) -> anyhow::Result<()> {
         node = Node::start_with_password(config, password) => node?,
         () = &mut stop => return Ok(()),
     };
+    args.chain_key.inspect(|&key| node.trust_chain_key(key));
     tracing::info!("JSON-RPC at ws://{0} and http://{0}", node.rpc_address());
     if let Some(folder) = args.watch {
         watch::beside_node(folder, node.rpc_address().port())?;

@@ -6,7 +6,7 @@ use alloc::{format, string::ToString, vec::Vec};
 use codec::DecodeAll;
 use core::fmt::Display;
 use mortise_host_functions::{hashing, log};
-use mortise_light::{LightClient, Signed};
+use mortise_light::{KeyClient, LightClient, Signed};
 use mortise_primitives::{Hash, Header, Justification};
 use wasm_bindgen::prelude::{JsError, wasm_bindgen};
 
@@ -120,14 +120,12 @@ impl Verifier {
 
     /// Moves on to a later block, and answers the bitmap of its signers.
     pub fn advance(&mut self, header: &[u8], justification: &[u8]) -> Result<Vec<u8>, JsError> {
-        let justification = decode(justification, "justification")?;
-        let signers = match &justification {
+        let signed = signed(header, justification)?;
+        let signers = match &signed.justification {
             Justification::Aggregate { signers, .. } => signers.clone(),
             _ => Vec::new(),
         };
-        self.0
-            .import(Signed { header: decode(header, "header")?, justification })
-            .map_err(thrown)?;
+        self.0.import(signed).map_err(thrown)?;
         Ok(signers)
     }
 
@@ -135,11 +133,75 @@ impl Verifier {
     pub fn read(
         &self,
         key: &[u8],
-        mut nodes: &[u8],
+        nodes: &[u8],
         lengths: &[u32],
     ) -> Result<Option<Vec<u8>>, JsError> {
-        let cut = |length: &u32| nodes.split_off(..*length as usize).map(Vec::from);
-        let proof: Option<Vec<_>> = lengths.iter().map(cut).collect();
-        self.0.read(key, &proof.ok_or_else(|| thrown("the proof is cut short"))?).map_err(thrown)
+        self.0.read(key, &cut(nodes, lengths)?).map_err(thrown)
+    }
+
+    /// One that stays at this block.
+    pub fn copy(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
+
+fn cut(mut nodes: &[u8], lengths: &[u32]) -> Result<Vec<Vec<u8>>, JsError> {
+    let cut = |length: &u32| nodes.split_off(..*length as usize).map(Vec::from);
+    lengths.iter().map(cut).collect::<Option<_>>().ok_or_else(|| thrown("the proof is cut short"))
+}
+
+fn signed(header: &[u8], justification: &[u8]) -> Result<Signed, JsError> {
+    let justification = decode(justification, "justification")?;
+    Ok(Signed { header: decode(header, "header")?, justification })
+}
+
+/// The last block that the chain key is known to have signed.
+#[wasm_bindgen]
+pub struct KeyVerifier(KeyClient);
+
+#[wasm_bindgen]
+impl KeyVerifier {
+    /// Starts from a block that the key signed.
+    pub fn start(
+        key: &[u8],
+        genesis: &[u8],
+        header: &[u8],
+        justification: &[u8],
+    ) -> Result<Self, JsError> {
+        let (key, genesis) = (decode(key, "chain key")?, decode(genesis, "genesis hash")?);
+        KeyClient::new(key, genesis, signed(header, justification)?).map(Self).map_err(thrown)
+    }
+
+    /// The chain.
+    pub fn genesis(&self) -> Vec<u8> {
+        self.0.genesis().0.into()
+    }
+
+    /// The last block that it verified.
+    pub fn finalized(&self) -> Block {
+        self.0.finalized().into()
+    }
+
+    /// Moves on to a block, unless it is no later.
+    pub fn advance(&mut self, header: &[u8], justification: &[u8]) -> Result<(), JsError> {
+        match self.0.import(signed(header, justification)?) {
+            Err(mortise_light::Error::OlderBlock) => Ok(()),
+            imported => imported.map_err(thrown),
+        }
+    }
+
+    /// As `Verifier.read`.
+    pub fn read(
+        &self,
+        key: &[u8],
+        nodes: &[u8],
+        lengths: &[u32],
+    ) -> Result<Option<Vec<u8>>, JsError> {
+        self.0.read(key, &cut(nodes, lengths)?).map_err(thrown)
+    }
+
+    /// One that stays at this block.
+    pub fn copy(&self) -> Self {
+        Self(self.0.clone())
     }
 }

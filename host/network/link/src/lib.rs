@@ -46,6 +46,8 @@ pub enum Lane {
 
 /// The most bytes in a message between validators.
 pub const MAX_CONSENSUS_BYTES: usize = 4 << 20;
+/// The first byte of such a message if it is for the chain key, and not for finality.
+pub const CHAIN_KEY_SHARE: u8 = 3;
 
 impl Topic {
     /// Every topic.

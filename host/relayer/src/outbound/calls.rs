@@ -5,10 +5,14 @@ use crate::Error;
 use alloy_primitives::hex;
 use blst::min_pk::{PublicKey, Signature};
 use mortise_ethereum::{Address, keccak};
-use mortise_light::outbox::{Message, Word};
-use mortise_primitives::{Commitment, Hash, Justification, Session, Validator};
+use mortise_light::{
+    Signed,
+    outbox::{Message, Word, word},
+};
+use mortise_primitives::{Commitment, Hash, Justification, Session};
 
 const PROOF: &str = "(uint64,uint32,bytes32,bytes32,bytes32,bytes,uint256[8],bytes)";
+const THRESHOLD_PROOF: &str = "(uint64,uint32,bytes32,bytes32,bytes32,uint256[8])";
 const SESSION: &str = "(uint64,uint32,uint32,uint32,uint32,uint16,bytes32,bytes32)";
 const MESSAGE: &str = "(uint64,uint8,bytes32,address,uint64,uint256,bytes)";
 
@@ -30,7 +34,7 @@ impl EvmProof {
         let mut witness = Vec::new();
         if !(0..session.validators.len()).all(has_signed) {
             for (seat, validator) in session.validators.iter().enumerate() {
-                let key = packed(validator)?;
+                let key = packed(&validator.bls)?;
                 witness.extend(if has_signed(seat) {
                     keccak(&key).0.to_vec()
                 } else {
@@ -39,13 +43,7 @@ impl EvmProof {
             }
         }
         Ok(Self(Part::Struct(vec![
-            Part::number(commitment.session),
-            Part::number(commitment.block.number),
-            Part::Words(vec![
-                commitment.block.hash.0,
-                commitment.outbound_root.0,
-                commitment.next_session.0,
-            ]),
+            commitment_words(commitment),
             Part::Bytes(signers.clone()),
             Part::Words(signature_words(signature)?),
             Part::Bytes(witness),
@@ -66,6 +64,29 @@ impl EvmProof {
     pub(super) fn freeze(self, other: Self) -> Vec<u8> {
         call(&format!("freeze({PROOF},{PROOF})"), &[self.0, other.0])
     }
+}
+
+fn commitment_words(commitment: &Commitment) -> Part {
+    let Commitment { session, block, outbound_root, next_session, .. } = *commitment;
+    let [session, number] = [session.into(), block.number.into()].map(word);
+    Part::Words(vec![session, number, block.hash.0, outbound_root.0, next_session.0])
+}
+
+/// The threshold client's `update`. It checks only that the signature is a point.
+pub(super) fn update_by_key(genesis: Hash, signed: &Signed) -> Result<Vec<u8>, Error> {
+    let commitment = Commitment::of(genesis, &signed.header);
+    let (Ok(commitment), Justification::Threshold { signature }) =
+        (commitment, &signed.justification)
+    else {
+        return Err(Error::answer("threshold justification", "it is malformed"));
+    };
+    let arguments = [commitment_words(&commitment), Part::Words(signature_words(signature)?)];
+    Ok(call(&format!("update({THRESHOLD_PROOF})"), &arguments))
+}
+
+pub(super) fn create_threshold_client(genesis: Hash, key: &[u8; 48]) -> Result<Vec<u8>, Error> {
+    let arguments = [Part::word(genesis.0), Part::Words(field_words(&packed(key)?, [0, 1]))];
+    Ok(create(include_str!("../../contracts/ThresholdClient.hex"), &arguments))
 }
 
 pub(super) fn register(session: &Session) -> Result<Vec<u8>, Error> {
@@ -107,18 +128,17 @@ pub(super) fn keys_hash(session: &Session) -> Word {
 fn summary(session: &Session) -> Vec<Word> {
     let Session { id, first_block, last_block, slot_millis, protocol, ref validators } = *session;
     let rest = [first_block, last_block, slot_millis, protocol, validators.len() as u32];
-    let numbers =
-        [id.into()].into_iter().chain(rest.map(u128::from)).map(mortise_light::outbox::word);
+    let numbers = [id.into()].into_iter().chain(rest.map(u128::from)).map(word);
     let seals = keccak(&Vec::from_iter(validators.iter().flat_map(|it| it.seal))).0;
     numbers.chain([seals, keys_hash(session)]).collect()
 }
 
 fn keys(session: &Session) -> Result<Vec<u8>, Error> {
-    Ok(session.validators.iter().map(packed).collect::<Result<Vec<_>, _>>()?.concat())
+    Ok(session.validators.iter().map(|it| packed(&it.bls)).collect::<Result<Vec<_>, _>>()?.concat())
 }
 
-fn packed(validator: &Validator) -> Result<[u8; 96], Error> {
-    let key = PublicKey::uncompress(&validator.bls);
+fn packed(key: &[u8; 48]) -> Result<[u8; 96], Error> {
+    let key = PublicKey::uncompress(key);
     Ok(key.map_err(|_| Error::answer("validator key", "it is no point"))?.serialize())
 }
 
@@ -130,8 +150,13 @@ fn signature_words(signature: &[u8; 96]) -> Result<Vec<Word>, Error> {
     let mut bytes = point.map_err(|_| Error::answer("signature", "it is no point"))?.serialize();
     // Without the flag of the point at infinity.
     bytes[0] &= 0x1f;
-    let padded = HALVES.map(|half| [&[0; 16], &bytes[48 * half..][..48]].concat()).concat();
-    Ok(padded.as_chunks().0.to_vec())
+    Ok(field_words(&bytes, HALVES))
+}
+
+/// Two words for each of these 48-byte parts of a point.
+fn field_words<const N: usize>(point: &[u8], parts: [usize; N]) -> Vec<Word> {
+    let padded = parts.map(|part| [&[0; 16], &point[48 * part..][..48]].concat()).concat();
+    padded.as_chunks().0.to_vec()
 }
 
 /// The commitment and the justification in the data of a `Finalized` event.

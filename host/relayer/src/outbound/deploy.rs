@@ -2,9 +2,11 @@
 
 use super::{Wallet, abi, calls};
 use crate::Error;
-use alloy_primitives::{Address, Bytes, U64};
+use alloy_primitives::{Address, Bytes, FixedBytes, U64};
 use mortise_client::{At, Client};
-use serde::Serialize;
+use mortise_light::KeyClient;
+use mortise_primitives::Session;
+use serde::{Deserialize, Serialize};
 use serde_json::json;
 use std::time::Duration;
 
@@ -29,6 +31,9 @@ pub struct Deployment {
     pub session: u64,
     /// That session's hash.
     pub session_hash: String,
+    /// The chain key, if the light client trusts that and no session.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub chain_key: Option<String>,
 }
 
 impl Wallet {
@@ -39,6 +44,31 @@ impl Wallet {
         freeze_window: Duration,
     ) -> Result<Deployment, Error> {
         let session = node.session_after(node.block(At::Finalized).await?.number).await?;
+        let client = calls::create_client(node.genesis(), &session, freeze_window.as_secs());
+        self.deploy_with(node, &session, client, calls::register(&session)?).await
+    }
+
+    /// Deploys a bridge that takes threshold justifications, under the chain key that `node` names.
+    pub async fn deploy_by_key(&self, node: &Client) -> Result<Deployment, Error> {
+        let signed = node.signed_by_key().await?;
+        let key = node.storage("ChainKey", "Key", &[], At::Finalized).await?;
+        let key = FixedBytes::deserialize(&key).or(Err(Error::Incompatible("ChainKey".into())))?;
+        KeyClient::new(key.0, node.genesis(), signed.clone())
+            .map_err(mortise_client::Error::from)?;
+        let session = node.session_after(signed.header.number).await?;
+        let client = calls::create_threshold_client(node.genesis(), &key.0)?;
+        let update = calls::update_by_key(node.genesis(), &signed)?;
+        let deployment = self.deploy_with(node, &session, client, update).await?;
+        Ok(Deployment { chain_key: Some(key.to_string()), ..deployment })
+    }
+
+    async fn deploy_with(
+        &self,
+        node: &Client,
+        session: &Session,
+        client: Vec<u8>,
+        first_call: Vec<u8>,
+    ) -> Result<Deployment, Error> {
         let chain_id = self.ask::<U64>("eth_chainId", json!([])).await?.to();
         // It could take a nonce of ours, and its contract would pass for the one that we make.
         let pending = json!([Address::new(self.address()), "pending"]);
@@ -48,10 +78,9 @@ impl Wallet {
             return Err(Error::Pending);
         }
         let created_in = self.ask::<U64>("eth_blockNumber", json!([])).await?.to();
-        let client = calls::create_client(node.genesis(), &session, freeze_window.as_secs());
         let client = self.create(client).await?;
         // On a chain without EIP-2537 this fails, before there is a vault to lose funds in.
-        self.insist(Some(client), calls::register(&session)?).await?;
+        self.insist(Some(client), first_call).await?;
         let gateway = self.create(calls::create_gateway(client.into_array())).await?;
         let vault = Address::from_word(self.read(gateway, abi::call("VAULT()", &[])).await?.into());
         Ok(Deployment {
@@ -63,6 +92,7 @@ impl Wallet {
             genesis: node.genesis().to_string(),
             session: session.id,
             session_hash: session.hash().to_string(),
+            chain_key: None,
         })
     }
 

@@ -93,17 +93,24 @@ impl Outbound {
         // First, so that what is mined while this round reads makes its transactions void.
         let nonce = self.wallet.nonce().await?;
         let client = self.client(source).await?;
-        if let Some(evidence) = memory.audit.evidence(source, &self.wallet, client).await? {
+        let is_by_key = self.is_by_key(client).await?;
+        if !is_by_key
+            && let Some(evidence) = memory.audit.evidence(source, &self.wallet, client).await?
+        {
             let request = self.wallet.prepare(Some(client), evidence).await?;
             return self.wallet.send(nonce, &[request]).await.map(|_| true);
         }
         let price: u128 = self.wallet.ask::<U128>("eth_gasPrice", json!([])).await?.to();
         let picked = self.pick(source, client, price, &mut memory.backlog).await?;
-        // Messages that do not pay for an update wait for the next hand-over.
+        // Messages that do not pay for an update wait for the next hand-over or refresh.
         let is_wanted = picked.waiting.is_some_and(|it| it >= UPDATE_GAS.saturating_mul(price))
             || self.refresh.is_some_and(|refresh| memory.updated.elapsed() >= refresh);
         // What is proven already goes out even if the light client can never move on.
-        let (mut requests, stall) = match self.update(source, client, is_wanted).await {
+        let update = match is_by_key {
+            true => self.update_by_key(source, client, is_wanted).await,
+            false => self.update(source, client, is_wanted).await,
+        };
+        let (mut requests, stall) = match update {
             Ok(update) => (Vec::from_iter(update), None),
             Err(error) => (Vec::new(), Some(error)),
         };
@@ -139,16 +146,12 @@ impl Outbound {
         is_wanted: bool,
     ) -> Result<Option<Request>, Error> {
         let prepare = async |call| self.wallet.prepare(Some(client), call).await.map(Some);
-        let small = |word: Word| number(&word).ok_or_else(|| Error::NoContract(client.to_string()));
-        let finalized = small(self.get(client, "finalized()", &[]).await?)? as BlockNumber;
+        let (finalized, tip) = self.heights(source, client).await?;
         let session =
-            source.session(small(self.get(client, "session()", &[]).await?)?, finalized).await?;
+            source.session(self.get_number(client, "session()").await?, finalized).await?;
         if !self.has_keys(client, &session).await? {
             return prepare(calls::register(&session)?).await;
         }
-        let tip = source.client.block(At::Finalized).await?.number;
-        self.metrics.source_block.set(tip.into());
-        self.metrics.finalized_block.set(finalized.into());
         if tip < session.last_block && !(tip > finalized && is_wanted) {
             return Ok(None);
         }
@@ -159,6 +162,36 @@ impl Outbound {
         let fit_together = next.validators.len() + session.validators.len() <= MAX_KEYS_IN_A_CALL;
         let with_keys = fit_together && !self.has_keys(client, &next).await?;
         prepare(proof.hand_over(&next, with_keys)?).await
+    }
+
+    /// Asking for its gas checks it, so a false justification costs nothing.
+    async fn update_by_key(
+        &self,
+        source: &Source,
+        client: Address,
+        is_wanted: bool,
+    ) -> Result<Option<Request>, Error> {
+        let (finalized, _) = self.heights(source, client).await?;
+        let signed =
+            if is_wanted { source.client.signed_by_key().await? } else { return Ok(None) };
+        if signed.header.number <= finalized {
+            return Ok(None);
+        }
+        let call = calls::update_by_key(source.client.genesis(), &signed)?;
+        self.wallet.prepare(Some(client), call).await.map(Some)
+    }
+
+    /// The last final block that the light client knows of, and that the node does.
+    async fn heights(
+        &self,
+        source: &Source,
+        client: Address,
+    ) -> Result<(BlockNumber, BlockNumber), Error> {
+        let finalized = self.get_number(client, "finalized()").await? as BlockNumber;
+        let tip = source.client.block(At::Finalized).await?.number;
+        self.metrics.source_block.set(tip.into());
+        self.metrics.finalized_block.set(finalized.into());
+        Ok((finalized, tip))
     }
 
     async fn pick(
@@ -189,22 +222,34 @@ impl Outbound {
         self.wallet.read(contract, abi::call(signature, arguments)).await
     }
 
+    async fn get_number(&self, contract: Address, signature: &str) -> Result<u64, Error> {
+        let word = self.get(contract, signature, &[]).await?;
+        number(&word).ok_or_else(|| Error::NoContract(contract.to_string()))
+    }
+
     async fn has_keys(&self, client: Address, session: &Session) -> Result<bool, Error> {
         Ok(self.get(client, "hasKeys(bytes32)", &[Part::word(calls::keys_hash(session))]).await?
             == word(1))
     }
 
-    /// The gateway's light client, if it follows this chain and is not frozen.
+    /// The gateway's light client, if it follows this chain.
     async fn client(&self, source: &Source) -> Result<Address, Error> {
         let client =
             Address::from_word(self.get(self.gateway.into(), "CLIENT()", &[]).await?.into());
         if self.get(client, "GENESIS()", &[]).await? != source.client.genesis().0 {
             return Err(Error::OtherChain);
         }
-        if self.get(client, "frozen()", &[]).await? == word(1) {
-            Err(Error::Frozen)
-        } else {
-            Ok(client)
+        Ok(client)
+    }
+
+    /// Whether a light client takes threshold justifications. It fails for one that is frozen.
+    async fn is_by_key(&self, client: Address) -> Result<bool, Error> {
+        match self.get(client, "frozen()", &[]).await {
+            Ok(frozen) if frozen == word(1) => Err(Error::Frozen),
+            Err(error @ Error::Refused { .. }) => {
+                self.get(client, "KEY_HASH()", &[]).await.map(|_| true).or(Err(error))
+            }
+            answer => answer.map(|_| false),
         }
     }
 }

@@ -10,8 +10,9 @@ mod transaction_watch;
 
 use std::sync::Arc;
 
+use codec::Encode;
 use jsonrpsee::SubscriptionCloseResponse;
-use serde_json::{Value, value::to_raw_value};
+use serde_json::{Value, json, value::to_raw_value};
 
 pub(crate) use chain_head::Follow;
 
@@ -28,6 +29,11 @@ pub(crate) fn register(methods: &mut Methods) {
     methods.safe(&["chainSpec_v1_properties"], |node, _| Ok(node.properties.clone()));
     methods.safe(&["finality_v1_justification"], |node, args| {
         Ok(node.chain.justification(&node.at(args)?)?.map(Hex))
+    });
+    methods.safe(&["finality_v1_thresholdJustification"], |node, _| {
+        Ok(node.chain.threshold_justification()?.map(|(header, justification)| {
+            json!({ "header": Hex(header.encode()), "justification": Hex(justification.encode()) })
+        }))
     });
 }
 

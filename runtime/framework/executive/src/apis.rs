@@ -26,9 +26,9 @@ pub(crate) fn describe<R: Runtime>(version: Version) -> Vec<ApiDescription> {
 }
 
 pub(crate) fn runtime_version(version: Version, apis: &[ApiDescription]) -> RuntimeVersion {
-    let is_listed = |api: &Api| {
-        ![Api::GENESIS, Api::OFFENCES, Api::UPGRADE, Api::EXCHANGE, Api::MESSAGES].contains(api)
-    };
+    const UNLISTED: &[Api] =
+        &[Api::GENESIS, Api::OFFENCES, Api::UPGRADE, Api::EXCHANGE, Api::MESSAGES, Api::CHAIN_KEY];
+    let is_listed = |api: &Api| !UNLISTED.contains(api);
     let listed = apis.iter().map(|described| described.api).filter(is_listed);
     RuntimeVersion {
         spec_name: version.name.into(),

@@ -254,6 +254,11 @@ impl Session {
         self.progress.get()
     }
 
+    /// The session after this one.
+    pub fn next(&self) -> Option<primitives::Session> {
+        self.next.get()
+    }
+
     /// The session with this id, if it has started and is still remembered.
     pub fn record(&self, id: u64) -> Option<Record> {
         self.history.get(&id)

@@ -3,6 +3,7 @@
 mod absence;
 mod bonds;
 mod chain;
+mod chain_key;
 mod elections;
 mod evidence;
 mod forced;
