@@ -73,7 +73,7 @@ fn signature_behind(rpc: &Rpc, first: u32, value: Hash) -> [u8; 96] {
 fn the_key_is_made_despite_an_absentee_and_a_cheat_and_outlives_every_member() {
     let (first, second) = (&NAMES[..CHEAT], &NAMES[7..14]);
     let mut network = Network::prepare(7, 16, None);
-    network.edit_spec(|spec| spec["genesis"]["settings"]["chainKey"]["phaseBlocks"] = 16.into());
+    network.edit_spec(|spec| spec["genesis"]["settings"]["chain_key"]["phase_blocks"] = 16.into());
     network.add_all(first, &["--validator"]);
     let alice = network.rpc("Alice").clone();
     let made = cheat_until_there_is_a_key(&alice);

@@ -2,10 +2,13 @@ import type { Hex } from './formats.js';
 export type { Hex };
 /** Makes a JSON-RPC request, and gives its result. */
 export type Rpc = (method: string, params: unknown[]) => Promise<unknown>;
+/** With the chain key, one proof skips any number of sessions, and every past quorum is trusted. */
 export type Trust = {
     genesis: Hex;
 } | {
     checkpoint: Uint8Array;
+} | {
+    chainKey: Hex;
 };
 export interface Finalized {
     number: number;
@@ -13,7 +16,7 @@ export interface Finalized {
     /** When its slot began. A node can hold back newer blocks, so compare this with the clock. */
     time: Date;
 }
-/** A block that `sync` has just verified. */
+/** A block that `sync` has just verified by its session's keys. */
 export interface Step extends Finalized {
     session: bigint;
     validators: {
@@ -42,7 +45,7 @@ export declare class LightClient {
     get finalized(): Finalized;
     /** What to start from next time, instead of genesis. */
     checkpoint(): Uint8Array;
-    /** Verifies its way to the node's finalized block, with one justification a session. */
+    /** Verifies its way to the node's finalized block, with one justification a session, or one in all by the chain key. */
     sync(onStep?: (step: Step) => void): Promise<Finalized>;
     /** The value under a storage key after the last verified block, or null if it has none. */
     storage(key: Hex): Promise<Uint8Array | null>;

@@ -1,7 +1,7 @@
-// A light client for a Mortise chain. It believes a genesis hash or a checkpoint, and nothing that
-// its node says: whatever it returns was verified, and anything else is thrown.
+// A light client for a Mortise chain. It believes a genesis hash, a checkpoint or the chain key, and
+// nothing that its node says: whatever it returns was verified, and anything else is thrown.
 import { accountOf, fromHex, littleEndian, takeCompact, toHex } from './formats.js';
-import load, { Verifier, storageKey } from './verifier.js';
+import load, { KeyVerifier, Verifier, storageKey } from './verifier.js';
 /** The node said something that is not true, or that it did not prove. */
 export class VerificationError extends Error {
     name = 'VerificationError';
@@ -46,6 +46,12 @@ function checked(check) {
         throw new VerificationError(error.message);
     }
 }
+async function signedByKey(rpc) {
+    const signed = (await rpc('finality_v1_thresholdJustification', []));
+    if (signed === null)
+        throw new Error('the node has no threshold justification');
+    return checked(() => [fromHex(signed.header), fromHex(signed.justification)]);
+}
 export class LightClient {
     #rpc;
     #verifier;
@@ -59,6 +65,10 @@ export class LightClient {
         const rpc = typeof node === 'string' ? overHttp(node) : node;
         if ('checkpoint' in trust)
             return new LightClient(rpc, Verifier.fromCheckpoint(trust.checkpoint));
+        if ('chainKey' in trust) {
+            const [key, genesis, signed] = [fromHex(trust.chainKey), await rpc('chainSpec_v1_genesisHash', []), await signedByKey(rpc)];
+            return new LightClient(rpc, checked(() => KeyVerifier.start(key, fromHex(genesis), ...signed)));
+        }
         const [genesis, header] = [fromHex(trust.genesis), await rpc('archive_v1_header', [trust.genesis])];
         if (header === null)
             throw new VerificationError('the node does not have this genesis');
@@ -76,9 +86,11 @@ export class LightClient {
     }
     /** What to start from next time, instead of genesis. */
     checkpoint() {
+        if (this.#verifier instanceof KeyVerifier)
+            throw new Error('a client with the chain key needs no checkpoint');
         return this.#verifier.checkpoint();
     }
-    /** Verifies its way to the node's finalized block, with one justification a session. */
+    /** Verifies its way to the node's finalized block, with one justification a session, or one in all by the chain key. */
     sync(onStep) {
         const run = () => this.#sync(onStep);
         const syncing = this.#syncing.then(run, run);
@@ -86,14 +98,20 @@ export class LightClient {
         return syncing;
     }
     async #sync(onStep) {
+        const verifier = this.#verifier;
+        if (verifier instanceof KeyVerifier) {
+            const signed = await signedByKey(this.#rpc);
+            checked(() => verifier.advance(...signed));
+            return this.finalized;
+        }
         const tip = Number(await this.#rpc('archive_v1_finalizedHeight', []));
-        for (let number; (number = this.#verifier.nextTowards(tip)) !== undefined;) {
+        for (let number; (number = verifier.nextTowards(tip)) !== undefined;) {
             const hash = await this.#rpc('chain_getBlockHash', [number]);
             const [header, justification] = await Promise.all(['archive_v1_header', 'finality_v1_justification'].map((method) => this.#rpc(method, [hash])));
             if (header === null || justification === null)
                 throw new Error(`the node has no justification for block ${number}`);
-            const [session, keys] = [this.#verifier.session(), this.#verifier.validators()];
-            const signers = checked(() => this.#verifier.advance(fromHex(header), fromHex(justification)));
+            const [session, keys] = [verifier.session(), verifier.validators()];
+            const signers = checked(() => verifier.advance(fromHex(header), fromHex(justification)));
             const validators = Array.from({ length: keys.length / 32 }, (_, seat) => ({
                 sealKey: toHex(keys.subarray(32 * seat, 32 * seat + 32)),
                 signed: Boolean((signers[seat >> 3] >> (seat & 7)) & 1),
@@ -106,10 +124,9 @@ export class LightClient {
     async storage(key) {
         const [path, { hash }] = [fromHex(key), this.finalized];
         // A copy, since a sync may move on while the proof is on its way.
-        const checkpoint = this.checkpoint();
-        const answer = (await this.#rpc('state_getReadProof', [[key], hash]));
-        const verifier = Verifier.fromCheckpoint(checkpoint);
+        const verifier = this.#verifier.copy();
         try {
+            const answer = (await this.#rpc('state_getReadProof', [[key], hash]));
             return checked(() => {
                 const nodes = answer.proof.map(fromHex);
                 const joined = Uint8Array.from(nodes.flatMap((node) => Array.from(node)));

@@ -69,7 +69,7 @@ pub(crate) fn play(scenario: &Scenario, kit: &Kit, folder: &Path) -> Result<Stri
         last.block.number >= goal && last.slot.start_millis >= START_MILLIS + scenario.calm_at
     };
     // Short sessions may take minutes to work off a backlog, so it is each step that has a deadline.
-    let (mut lowest, mut moved_at, mut longest_wait) = (None, scenario.calm_at, 0);
+    let (mut lowest, mut moved_at, mut longest_wait) = (None, machine::millis(), 0);
     while !world.honest().all(|(_, node)| has_resumed(node)) {
         world.tick()?;
         let (now, height) = (machine::millis(), world.heights().into_values().min().map(|it| it.0));

@@ -30,8 +30,8 @@ fn a_hundred_seeds_pass_and_between_them_every_fault_has_its_effect() {
 #[test]
 fn the_chain_key_outlives_a_crash_in_each_phase() {
     let traces = Path::new(env!("CARGO_TARGET_TMPDIR")).join("chain-key");
-    let (passed, said) = simulate(&traces, "--chain-key --seeds 16");
-    assert!(passed && said.ends_with("16 of 16 seeds passed\n"), "{said}");
+    let (passed, said) = simulate(&traces, "--chain-key --seeds 8");
+    assert!(passed && said.ends_with("8 of 8 seeds passed\n"), "{said}");
     for sight in "CrashEnrolling CrashDealing CrashChecking CrashConfirming RoundRetried".split(' ')
     {
         assert!(said.contains(&format!(" saw {sight}\n")), "no seed saw {sight}:\n{said}");

@@ -27,6 +27,8 @@ pub(super) struct Outlook {
     pub(super) registered: Vec<Seat>,
     /// The accounts that are up for a seat there.
     pub(super) candidates: Vec<String>,
+    /// The seal keys that hold a share of the chain key, or are getting one.
+    pub(super) holders: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -40,6 +42,8 @@ pub(super) enum State {
     Finishing,
     /// Any election may seat them.
     Candidate,
+    /// They have no seat, but a share of the chain key that is not handed on yet.
+    Holding,
     /// Their account is not up for a seat.
     Registered,
     /// The chain has no more use for them.
@@ -108,6 +112,8 @@ impl Duty {
             State::Finishing
         } else if finalized.may_seat(seal) {
             State::Candidate
+        } else if [finalized, best].iter().any(|it| it.holders.iter().any(|each| each == seal)) {
+            State::Holding
         } else if registration.is_some() {
             State::Registered
         } else {
@@ -133,6 +139,7 @@ impl fmt::Display for Duty {
             State::Queued => "queued",
             State::Finishing => "waiting for finality",
             State::Candidate => "a candidate, not elected",
+            State::Holding => "holding a share of the chain key",
             State::Registered => "registered, not a candidate",
             State::Unused => "unused",
         })?;
@@ -184,6 +191,14 @@ mod tests {
         assert_eq!(duty("a", &last, &after), (Finishing, None, Some(7)));
         assert!(Duty::of("a", &last, &after).is_needed());
         assert!(!Duty::of("a", &after, &after).is_needed());
+    }
+
+    #[test]
+    fn old_keys_are_needed_until_a_final_block_shows_their_share_handed_on() {
+        let after = outlook(8, "bbb", "b", true);
+        let holding = Outlook { holders: vec!["a".into()], ..after.clone() };
+        assert_eq!(duty("a", &holding, &after), (Holding, None, None));
+        assert!(Duty::of("a", &holding, &after).is_needed());
     }
 
     #[test]

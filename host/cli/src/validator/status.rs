@@ -83,6 +83,9 @@ impl<'a> Report<'a> {
             _ if self.safe_to_stop => "Safe to stop: the chain needs nothing of this node.".into(),
             (Some(doubt), _) => format!("Not known to be safe to stop: {doubt}."),
             (None, Some(block)) => format!("Not safe to stop until block #{block} is final."),
+            (None, None) if self.keys.iter().any(|key| key.duty.state == State::Holding) => {
+                "Not safe to stop until the chain key has been handed on.".into()
+            }
             (None, None) => "Not safe to stop: its keys are needed until they are replaced, or \
                              their account leaves the set."
                 .into(),

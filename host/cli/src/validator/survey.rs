@@ -148,6 +148,7 @@ async fn outlook(client: &Client, at: At, keys: &[Held]) -> anyhow::Result<Outlo
         fixed: (session..=u64::MAX).zip(fixed).collect(),
         registered: Vec::new(),
         candidates: read(client, at, "Session", "Wanted", &[]).await?.unwrap_or_default(),
+        holders: holders(client, at).await?,
     };
     if read(client, at, "Session", "Elected", &[]).await? == Some(true) {
         let standing: Option<Vec<_>> = read(client, at, "Staking", "Candidates", &[]).await?;
@@ -164,6 +165,25 @@ async fn outlook(client: &Client, at: At, keys: &[Held]) -> anyhow::Result<Outlo
         }
     }
     Ok(outlook)
+}
+
+async fn holders(client: &Client, at: At) -> anyhow::Result<Vec<String>> {
+    #[derive(Deserialize)]
+    struct Sharing {
+        players: Vec<Player>,
+    }
+    #[derive(Deserialize)]
+    struct Player {
+        seal: String,
+        envelope: Option<String>,
+    }
+    let mut seals = Vec::new();
+    for item in ["Active", "Coming", "Round"] {
+        let sharing: Option<Sharing> = read(client, at, "ChainKey", item, &[]).await?;
+        let players = sharing.into_iter().flat_map(|it| it.players);
+        seals.extend(players.filter(|it| it.envelope.is_some()).map(|it| it.seal));
+    }
+    Ok(seals)
 }
 
 /// The seats of a block's session and of the two after it.

@@ -220,11 +220,11 @@ impl ValidatesUnsigned for ChainKey {
 
 impl Hooks for ChainKey {
     fn on_initialize(&self, number: BlockNumber) -> Weight {
-        let is_due = match self.deadline.get() {
-            Some(deadline) => number >= deadline,
-            None => self.session.progress().is_some_and(|now| number == now.first_block),
-        };
-        Weight::micros(1).reads(2).plus(if is_due { self.advance(number) } else { Weight::ZERO })
+        let is_first = self.session.progress().is_some_and(|now| number == now.first_block);
+        let is_forced = is_first && mortise_system::forced_session().is_some();
+        let is_due = is_forced || self.deadline.get().map_or(is_first, |at| number >= at);
+        let advanced = if is_due { self.advance(number, is_forced) } else { Weight::ZERO };
+        Weight::micros(if is_first { 20 } else { 1 }).reads(2).plus(advanced)
     }
 
     fn serve(&self, apis: &mut Apis) {

@@ -10,6 +10,8 @@ use mortise_framework::{
 const STEP: Weight = Weight::micros(20).reads(14).writes(10);
 /// For each player of a round or a sharing that a step handles: copying it and clearing its posts.
 const SEAT: Weight = Weight::micros(8);
+/// A round takes a quorum only within this many phases of its session: time for two rounds.
+const LAST_PHASES: BlockNumber = 8;
 
 impl ChainKey {
     /// Has the next block look at what is due.
@@ -18,7 +20,7 @@ impl ChainKey {
     }
 
     /// Ends the present phase, and starts a round if none goes on and one is wanted.
-    pub(crate) fn advance(&self, number: BlockNumber) -> Weight {
+    pub(crate) fn advance(&self, number: BlockNumber, is_forced: bool) -> Weight {
         self.deadline.remove();
         let now = self.session.progress().and_then(|now| self.session.record(now.session));
         let (Some(now), Some(next)) = (now, self.session.next()) else { return STEP };
@@ -29,7 +31,21 @@ impl ChainKey {
         let seats = sharings.chain(posts).sum::<usize>();
         let seats = seats + now.session.validators.len().max(next.validators.len());
 
-        let mut round = round.and_then(|round| self.end_phase(round, active.as_ref()));
+        let mut round = round.and_then(|mut round| {
+            let time_left = next.first_block.saturating_sub(number) / self.phase_length(&round);
+            let is_early = round.session == next.id && time_left >= LAST_PHASES;
+            if !is_forced && end_phase(&mut round, active.as_ref(), is_early) {
+                return Some(round);
+            }
+            self.clear_round(&round, &[]);
+            self.events.emit(Event::RoundFailed { round: round.id, phase: round.phase });
+            None
+        });
+        // The announced session is dropped, and its validators may never come.
+        if is_forced && active.as_ref().is_some_and(|it| can_sign(it, &now.session)) {
+            self.coming.remove();
+            coming.take().inspect(|dropped| self.clear_sharing(dropped));
+        }
         if let Some(due) = coming.take_if(|it| it.session <= now.session.id) {
             self.activate(&due, active.as_ref());
             active = Some(due);
@@ -38,34 +54,15 @@ impl ChainKey {
             round = self.target(active.as_ref(), &now.session, &next).map(|it| self.start(it));
         }
         if let Some(round) = round {
-            // Each player authors a block in that time, so nobody can keep its post out.
-            let blocks = self.phase_blocks.get().saturating_add(round.players.len() as u32);
-            self.deadline.set(&number.saturating_add(blocks));
+            self.deadline.set(&number.saturating_add(self.phase_length(&round)));
             self.round.set(&round);
         }
         STEP.plus(SEAT.times(seats as u64))
     }
 
-    /// The round in its next phase, unless it has failed.
-    fn end_phase(&self, mut round: Round, active: Option<&Sharing>) -> Option<Round> {
-        let players = enrolled(&round.players);
-        let next = match round.phase {
-            Phase::Enrol if players.len() >= players_needed(&round, active) => {
-                Some((Phase::Deal, active.map_or(players, |active| enrolled(&active.players))))
-            }
-            Phase::Deal if round.dealt.len() >= dealers_needed(&round, active) => {
-                Some((Phase::Check, players))
-            }
-            Phase::Check => Some((Phase::Confirm, players)),
-            _ => None,
-        };
-        let Some(next) = next else {
-            self.clear_round(&round, &[]);
-            self.events.emit(Event::RoundFailed { round: round.id, phase: round.phase });
-            return None;
-        };
-        (round.phase, round.awaited) = next;
-        Some(round)
+    /// Each player authors a block in that time, so nobody can keep its post out.
+    fn phase_length(&self, round: &Round) -> BlockNumber {
+        self.phase_blocks.get().saturating_add(round.players.len() as u32).max(1)
     }
 
     fn activate(&self, due: &Sharing, old: Option<&Sharing>) {
@@ -132,10 +129,34 @@ fn enrolled(players: &[Player]) -> Vec<Seat> {
     (0..).zip(players).filter(|(_, it)| it.envelope.is_some()).map(|(seat, _)| seat).collect()
 }
 
-/// Renewing the shares of the same validators must not leave fewer of them with one, since the key
-/// is lost once less than a quorum has.
-fn players_needed(round: &Round, active: Option<&Sharing>) -> usize {
+fn can_sign(sharing: &Sharing, session: &Session) -> bool {
+    let is_seated = |it: &&Player| session.validators.iter().any(|each| each.seal == it.seal);
+    let holders = sharing.players.iter().filter(|it| it.envelope.is_some());
+    holders.filter(is_seated).count() >= needed(&sharing.players)
+}
+
+/// Moves a round on to its next phase, unless it has failed.
+fn end_phase(round: &mut Round, active: Option<&Sharing>, is_early: bool) -> bool {
+    let (players, wanted) = (enrolled(&round.players), players_needed(round, active, is_early));
+    (round.phase, round.awaited) = match round.phase {
+        Phase::Enrol if players.len() >= wanted => {
+            (Phase::Deal, active.map_or(players, |active| enrolled(&active.players)))
+        }
+        Phase::Deal if round.dealt.len() >= dealers_needed(round, active) => (Phase::Check, players),
+        // One that did not check may have a wrong piece. A stall of finality can hide a whole phase.
+        Phase::Check if players.len() >= wanted + round.awaited.len() => (Phase::Confirm, players),
+        _ => return false,
+    };
+    true
+}
+
+/// The key is lost once less than a quorum has shares, so a round takes that few only if it must.
+fn players_needed(round: &Round, active: Option<&Sharing>, is_early: bool) -> usize {
     let seal = |player: &Player| player.seal;
     let is_same = |it: &&Sharing| it.players.iter().map(seal).eq(round.players.iter().map(seal));
-    active.filter(is_same).map_or(needed(&round.players), |it| enrolled(&it.players).len())
+    match active.filter(is_same) {
+        Some(renewed) => enrolled(&renewed.players).len(),
+        None if is_early => round.players.len(),
+        None => needed(&round.players),
+    }
 }

@@ -120,7 +120,7 @@ fn phases_end_as_soon_as_all_have_posted_and_a_quorum_of_one_verdict_makes_the_k
 
 #[test]
 fn a_round_fails_in_any_phase_that_lacks_a_quorum_leaves_nothing_and_is_tried_again() {
-    for phase in [Phase::Enrol, Phase::Deal, Phase::Confirm] {
+    for phase in [Phase::Enrol, Phase::Deal, Phase::Check, Phase::Confirm] {
         let mut chain = chain(1_000);
         chain.play_to(phase);
         chain.play_phase(&[0, 1]);
@@ -205,24 +205,60 @@ fn each_fault_of_form_is_refused() {
 #[test]
 fn a_pool_keeps_one_post_for_each_seat_and_none_that_a_block_would_refuse() {
     let mut chain = chain(100);
-    let posting = Posting { round: 0, seat: 0, post: usual(&chain.round()) };
-    let signature = chain.signature(&posting);
+    let SessionKeys { bls, proof, .. } = session_keys(1);
+    let posts = [(0, usual(&chain.round())), (0, Post::Envelope(bls, proof)), (1, Post::Envelope(bls, proof))];
+    let [first, second, neighbour] = posts.map(|(seat, post)| {
+        let posting = Posting { round: 0, seat, post };
+        (chain.signature(&posting), posting)
+    });
     chain.close();
-    let mut validate = |posting: Posting, signature| {
-        let transaction =
-            chain.runtime.call(&MakeTransaction(Submission::Post(posting.into(), signature)));
+    let mut tags = |(signature, posting): ([u8; 64], Posting)| {
+        let transaction = chain.runtime.call(&MakeTransaction(Submission::Post(posting.into(), signature)));
         let (source, at) = (TransactionSource::External, chain.runtime.head());
-        chain
-            .runtime
-            .call(&ValidateTransaction { source, transaction, at })
-            .map(|it| it.provides.len())
+        chain.runtime.call(&ValidateTransaction { source, transaction, at }).map(|it| it.provides)
     };
-    assert_eq!(validate(posting.clone(), signature), Ok(1));
-    assert_eq!(validate(posting.clone(), [0; 64]), Err(InvalidTransaction::BadProof.into()));
-    assert_eq!(
-        validate(Posting { round: 1, ..posting }, signature),
-        Err(InvalidTransaction::Future.into())
-    );
+    let own = tags(first.clone()).unwrap();
+    assert_eq!(tags(second).unwrap(), own);
+    assert_ne!(tags(neighbour).unwrap(), own);
+    assert_eq!(tags(([0; 64], first.1.clone())), Err(InvalidTransaction::BadProof.into()));
+    assert_eq!(tags((first.0, Posting { round: 1, ..first.1 })), Err(InvalidTransaction::Future.into()));
+}
+
+#[test]
+fn a_new_set_is_waited_for_whole_until_its_session_is_near() {
+    for phase in [Phase::Enrol, Phase::Check] {
+        let mut chain = chain(100);
+        chain.play_round();
+        chain.join(5, BOND);
+        chain.go_to(2);
+        let round = chain.play_to(phase);
+        assert_eq!((round.session, round.players.len()), (3, 5));
+        chain.play_phase(&[0, 1, 2, 3]);
+        assert!(chain.emitted(Event::RoundFailed { round: round.id, phase }));
+        while chain.number() < 260 || chain.round().phase != Phase::Enrol {
+            chain.next_block();
+        }
+        chain.play_to(phase);
+        chain.play_phase(&[0, 1, 2, 3]);
+        assert!(chain.round().phase > phase);
+    }
+}
+
+#[test]
+fn a_forced_session_ends_the_round_and_keeps_the_shares_that_its_validators_have() {
+    let seats = |people: [u8; 3]| people.map(|each| (id(each), session_keys(each))).to_vec();
+    for (people, active) in [([1, 2, 3], 0), ([1, 2, 9], 1)] {
+        let mut chain = chain(100);
+        chain.play_round();
+        chain.play_round();
+        chain.force(5, seats(people));
+        let status = chain.status();
+        assert_eq!((status.active.unwrap().round, status.coming), (active, None));
+        assert_eq!(chain.stored(&["ChainKey", "Dealings"]).len(), 4);
+        chain.force(9, seats([1, 2, 3]));
+        assert!(chain.emitted(Event::RoundFailed { round: 2, phase: Phase::Enrol }));
+        assert_eq!(chain.round().session, 9);
+    }
 }
 
 #[test]
