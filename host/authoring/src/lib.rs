@@ -48,7 +48,9 @@ impl Author {
         let mut schedule = Schedule::new(self.signer.last_slot());
         loop {
             let (best, finalized) = (self.chain.best_lineage(), self.chain.finalized().number);
-            let view = View { best: best.block.number, best_slot: best.slot, finalized };
+            let expected_slot = self.chain.expected_slot();
+            let view =
+                View { best: best.block.number, best_slot: best.slot, expected_slot, finalized };
             let now = self.clock.now_millis();
             match schedule.step(now, view, &best.session, |each| self.signer.seals_as(each)) {
                 Plan::Author { slot, close_at } => {

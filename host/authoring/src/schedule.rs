@@ -8,12 +8,19 @@ const MAX_FINALITY_LAG: BlockNumber = 128;
 /// The share of a slot in which transactions are taken. The rest is for the state root, and for the
 /// block to reach the next author.
 const OPEN_PERCENT: u64 = 60;
+/// How far into a slot an announced block is waited for. A full block takes longer to reach the next
+/// author than its slot has left, and building beside it would waste one of the two.
+const PATIENCE_PERCENT: u64 = 80;
+/// How often it is looked for meanwhile.
+const POLL_MILLIS: u64 = 4;
 
 /// The chain as the author sees it now.
 #[derive(Clone, Copy)]
 pub(crate) struct View {
     pub(crate) best: BlockNumber,
     pub(crate) best_slot: Slot,
+    /// The latest slot that a block was announced for.
+    pub(crate) expected_slot: Slot,
     pub(crate) finalized: BlockNumber,
 }
 
@@ -64,6 +71,10 @@ impl Schedule {
             Hold::Clock { behind_millis: latest.start_millis - now_millis }
         } else if slot <= latest {
             return wait;
+        } else if view.expected_slot > latest
+            && now_millis - slot.start_millis < length * PATIENCE_PERCENT / 100
+        {
+            return Plan::WaitUntil(now_millis.saturating_add(POLL_MILLIS));
         } else {
             (self.tried, self.reported) = (slot, false);
             let close_at = slot.start_millis.saturating_add(length * OPEN_PERCENT / 100);
@@ -77,7 +88,8 @@ impl Schedule {
 mod tests {
     use super::*;
 
-    const FRESH: View = View { best: 0, best_slot: Slot { start_millis: 0 }, finalized: 0 };
+    const NO_SLOT: Slot = Slot { start_millis: 0 };
+    const FRESH: View = View { best: 0, best_slot: NO_SLOT, expected_slot: NO_SLOT, finalized: 0 };
 
     /// A step as the first of two validators, whose slots start at multiples of 200 ms.
     fn step(schedule: &mut Schedule, now: u64, view: View) -> Plan {
@@ -116,6 +128,16 @@ mod tests {
     fn a_slot_that_the_best_block_has_is_left_alone() {
         let view = View { best_slot: Slot { start_millis: 1_100 }, ..FRESH };
         assert_eq!(step(&mut Schedule::new(Slot::default()), 1_090, view), Plan::WaitUntil(1_100));
+    }
+
+    #[test]
+    fn an_announced_block_is_waited_for_until_it_is_best_or_the_slot_is_nearly_over() {
+        let view = View { expected_slot: Slot { start_millis: 900 }, ..FRESH };
+        let at = |now, view| step(&mut Schedule::new(Slot::default()), now, view);
+        assert_eq!(at(1_000, view), Plan::WaitUntil(1_004));
+        assert_eq!(at(1_079, view), Plan::WaitUntil(1_083));
+        assert_eq!(at(1_080, view), author(1_000));
+        assert_eq!(at(1_004, View { best_slot: view.expected_slot, ..view }), author(1_000));
     }
 
     #[test]

@@ -29,6 +29,8 @@ pub(crate) struct Conduct {
     sealed: Mutex<BTreeMap<(Slot, u64), Sealed>>,
     /// The latest of those slots in which each seal key's block came from another node.
     imported: Mutex<BTreeMap<[u8; 32], Slot>>,
+    /// The latest slot of a sealed header that was above the best block when it came.
+    announced: Mutex<Slot>,
     accusations: broadcast::Sender<Accusation>,
 }
 
@@ -43,8 +45,8 @@ struct Sealed {
 
 impl Default for Conduct {
     fn default() -> Self {
-        let (sealed, imported) = Default::default();
-        Self { sealed, imported, accusations: broadcast::Sender::new(BACKLOG) }
+        let (sealed, imported, announced) = Default::default();
+        Self { sealed, imported, announced, accusations: broadcast::Sender::new(BACKLOG) }
     }
 }
 
@@ -80,6 +82,20 @@ impl Chain {
                 self.conduct.sealed.lock().entry(place).and_modify(|it| it.is_accused = true);
             }
         }
+    }
+
+    /// Notes that a block is on its way, if its header is sealed, would be the best, and is not early.
+    pub fn expect(&self, header: &Header, now_millis: u64) {
+        let (Ok(slot), best) = (header.digest.slot(), self.best_lineage()) else { return };
+        let is_news = header.number > best.block.number && slot > self.expected_slot();
+        if is_news && slot.start_millis <= now_millis && best.unseal(header).is_ok() {
+            *self.conduct.announced.lock() = slot;
+        }
+    }
+
+    /// The latest slot that [`Self::expect`] has noted. Its block may be invalid, or never come.
+    pub fn expected_slot(&self) -> Slot {
+        *self.conduct.announced.lock()
     }
 
     /// The latest slot in which `author` sealed a block that came from another node, of the blocks

@@ -140,7 +140,10 @@ impl Task {
                 "Block {block} is {} ms early: this machine's clock is behind, or its author's ahead",
                 early.as_millis()
             ),
-            Action::Compare(header) => self.chain.compare_header(&header),
+            Action::Compare(header) => {
+                self.chain.compare_header(&header);
+                self.chain.expect(&header, self.clock.now_millis());
+            }
             Action::Conflict(block) => return Err(Error::Conflict(block)),
         }
         Ok(())

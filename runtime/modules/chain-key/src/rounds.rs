@@ -142,7 +142,9 @@ fn end_phase(round: &mut Round, active: Option<&Sharing>, is_early: bool) -> boo
         Phase::Enrol if players.len() >= wanted => {
             (Phase::Deal, active.map_or(players, |active| enrolled(&active.players)))
         }
-        Phase::Deal if round.dealt.len() >= dealers_needed(round, active) => (Phase::Check, players),
+        Phase::Deal if round.dealt.len() >= dealers_needed(round, active) => {
+            (Phase::Check, players)
+        }
         // One that did not check may have a wrong piece. A stall of finality can hide a whole phase.
         Phase::Check if players.len() >= wanted + round.awaited.len() => (Phase::Confirm, players),
         _ => return false,

@@ -206,14 +206,19 @@ fn each_fault_of_form_is_refused() {
 fn a_pool_keeps_one_post_for_each_seat_and_none_that_a_block_would_refuse() {
     let mut chain = chain(100);
     let SessionKeys { bls, proof, .. } = session_keys(1);
-    let posts = [(0, usual(&chain.round())), (0, Post::Envelope(bls, proof)), (1, Post::Envelope(bls, proof))];
+    let posts = [
+        (0, usual(&chain.round())),
+        (0, Post::Envelope(bls, proof)),
+        (1, Post::Envelope(bls, proof)),
+    ];
     let [first, second, neighbour] = posts.map(|(seat, post)| {
         let posting = Posting { round: 0, seat, post };
         (chain.signature(&posting), posting)
     });
     chain.close();
     let mut tags = |(signature, posting): ([u8; 64], Posting)| {
-        let transaction = chain.runtime.call(&MakeTransaction(Submission::Post(posting.into(), signature)));
+        let transaction =
+            chain.runtime.call(&MakeTransaction(Submission::Post(posting.into(), signature)));
         let (source, at) = (TransactionSource::External, chain.runtime.head());
         chain.runtime.call(&ValidateTransaction { source, transaction, at }).map(|it| it.provides)
     };
@@ -221,7 +226,10 @@ fn a_pool_keeps_one_post_for_each_seat_and_none_that_a_block_would_refuse() {
     assert_eq!(tags(second).unwrap(), own);
     assert_ne!(tags(neighbour).unwrap(), own);
     assert_eq!(tags(([0; 64], first.1.clone())), Err(InvalidTransaction::BadProof.into()));
-    assert_eq!(tags((first.0, Posting { round: 1, ..first.1 })), Err(InvalidTransaction::Future.into()));
+    assert_eq!(
+        tags((first.0, Posting { round: 1, ..first.1 })),
+        Err(InvalidTransaction::Future.into())
+    );
 }
 
 #[test]
