@@ -17,6 +17,8 @@ const LEAST_SPEC: &str = "MORTISE_LEAST_SPEC_VERSION";
 const COMMAND: &str = "cargo rustc";
 /// `export!` links the benchmarks if this is set.
 const BENCHMARKS: &str = "MORTISE_BUILD_BENCHMARKS";
+/// And `validate_block` if this is.
+const PARACHAIN: &str = "MORTISE_BUILD_PARACHAIN";
 const PROFILE: &str = "mortise";
 const SETTINGS: &[&str] = &[
     "inherits='release'",
@@ -137,10 +139,11 @@ fn command(package: &Package, target_dir: &Path) -> Result<Command, BuildError> 
             flags(package, target_dir, &toolchain, &target).join("\x1f"),
         )
         .env(NESTED, "1");
-    if package.with_benchmarks {
-        cargo.env(BENCHMARKS, "1");
-    } else {
-        cargo.env_remove(BENCHMARKS);
+    for (name, is_set) in [(BENCHMARKS, package.with_benchmarks), (PARACHAIN, package.for_parachain)] {
+        match is_set {
+            true => cargo.env(name, "1"),
+            false => cargo.env_remove(name),
+        };
     }
     Ok(cargo)
 }

@@ -40,18 +40,29 @@ pub struct Built {
 ///
 /// Does nothing when the build is itself for wasm. A failure fails the build, with its cure.
 pub fn build() {
-    build_script(Path::new("."), |_| "runtime");
+    build_script(Path::new("."), false, |_| "runtime");
 }
 
 /// For `build.rs`: builds the crate in `folder`, which is relative to the calling crate, into
 /// `$OUT_DIR/<package>.blob`. Otherwise as [`build`].
 pub fn build_crate(folder: impl AsRef<Path>) {
-    build_script(folder.as_ref(), |built| &built.package);
+    build_script(folder.as_ref(), false, |built| &built.package);
+}
+
+/// As [`build_crate`], for a parachain.
+pub fn build_parachain_crate(folder: impl AsRef<Path>) {
+    build_script(folder.as_ref(), true, |built| &built.package);
 }
 
 /// Builds the crate in `folder`, under its workspace's target folder, with cargo's progress shown.
 pub fn compile(folder: impl AsRef<Path>) -> Result<Built, BuildError> {
     let package = Package::find(folder.as_ref())?;
+    compile_in(&package, &package.target_dir, None)
+}
+
+/// As [`compile`], but with `validate_block`, so that a relay chain can check the runtime's blocks.
+pub fn compile_parachain(folder: impl AsRef<Path>) -> Result<Built, BuildError> {
+    let package = Package { for_parachain: true, ..Package::find(folder.as_ref())? };
     compile_in(&package, &package.target_dir, None)
 }
 
@@ -93,7 +104,7 @@ pub fn compile_for_web(folder: &Path, out_dir: &Path) -> Result<Vec<u8>, BuildEr
     Ok(compiled.module)
 }
 
-fn build_script(folder: &Path, name: fn(&Built) -> &str) {
+fn build_script(folder: &Path, for_parachain: bool, name: fn(&Built) -> &str) {
     let for_wasm = env::var("CARGO_CFG_TARGET_ARCH").is_ok_and(|arch| arch == "wasm32");
     if for_wasm || env::var_os(cargo::NESTED).is_some() {
         return;
@@ -101,7 +112,7 @@ fn build_script(folder: &Path, name: fn(&Built) -> &str) {
     let run = || {
         let out_dir = PathBuf::from(env::var_os("OUT_DIR").ok_or(BuildError::NotBuildScript)?);
         let target_dir = outer_target_dir(&out_dir, &env::var("TARGET").unwrap_or_default());
-        let built = compile_in(&Package::find(folder)?, target_dir, None)?;
+        let built = compile_in(&Package { for_parachain, ..Package::find(folder)? }, target_dir, None)?;
         for input in &built.inputs {
             println!("cargo::rerun-if-changed={}", input.display());
         }

@@ -12,6 +12,8 @@ pub(crate) struct Package {
     pub(crate) target_dir: PathBuf,
     /// Whether to build it for `mortise bench`, and not for a chain.
     pub(crate) with_benchmarks: bool,
+    /// Whether to add `validate_block`.
+    pub(crate) for_parachain: bool,
     pub(crate) for_web: bool,
 }
 
@@ -63,6 +65,7 @@ impl Package {
             workspace: metadata.workspace_root,
             target_dir,
             with_benchmarks: false,
+            for_parachain: false,
             for_web: false,
         })
     }

@@ -156,6 +156,12 @@ impl<'a> Node<'a> {
         Some(Self { partial, length, value, children })
     }
 
+    /// The nibbles of the partial key.
+    pub fn partial(&self) -> impl Iterator<Item = u8> {
+        let (partial, padding) = (Path::of(self.partial), self.length % 2);
+        (0..self.length).map(move |index| partial.at(padding + index))
+    }
+
     /// Where the partial key ends in `key`, if `key` has it from nibble `depth` on.
     #[inline]
     pub fn follow(&self, key: Path<'_>, depth: usize) -> Option<usize> {

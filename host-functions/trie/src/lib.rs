@@ -15,6 +15,7 @@ pub mod records;
 mod tests;
 mod trie;
 mod update;
+mod witness;
 mod workers;
 
 pub use compare::Differences;
@@ -23,6 +24,7 @@ pub use mortise_trie_node::{ProofError, read_proof};
 pub use overlay::{NoTransaction, Overlay};
 pub use trie::Trie;
 pub use update::Update;
+pub use witness::Witness;
 
 use mortise_trie_node::{nibbles, node};
 
@@ -32,7 +34,7 @@ pub type Hash = [u8; 32];
 /// The longest key that a state can hold. It bounds the depth of the trie and the size of a record.
 pub const MAX_KEY_BYTES: usize = 1024;
 
-/// Why a state gave no answer. It never says anything about a block's validity.
+/// Why a state gave no answer. Only `Witness` says anything about a block's validity.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum ReadError {
@@ -48,4 +50,7 @@ pub enum ReadError {
     /// The caller wrote under a key of this many bytes, which it should have refused.
     #[error("a key of {0} bytes is over the limit of {MAX_KEY_BYTES}")]
     KeyTooLong(usize),
+    /// The state is a witness, which has this fault.
+    #[error("the witness {0}")]
+    Witness(&'static str),
 }

@@ -15,6 +15,9 @@ pub(crate) struct Args {
     /// Where to write the blob [default: <package>.blob].
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
+    /// Add `validate_block`, so that the blob can be registered on a relay chain.
+    #[arg(long, conflicts_with = "watch")]
+    parachain: bool,
     /// Write no file, but upgrade the development chain at --url whenever a source file is saved.
     #[arg(long, conflicts_with_all = ["output", "json"])]
     watch: bool,
@@ -29,7 +32,10 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<()> {
         crate::logging::Logging::default().start()?;
         match watch::run(&args.folder, &client).await? {}
     }
-    let built = mortise_wasm_builder::compile(&args.folder)?;
+    let built = match args.parachain {
+        true => mortise_wasm_builder::compile_parachain(&args.folder)?,
+        false => mortise_wasm_builder::compile(&args.folder)?,
+    };
     let file = args.output.unwrap_or_else(|| format!("{}.blob", built.package).into());
     std::fs::write(&file, &built.blob)
         .with_context(|| format!("cannot write {}", file.display()))?;

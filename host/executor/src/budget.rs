@@ -27,6 +27,9 @@ pub enum Purpose {
     Justified,
     /// Building the first state. Signatures are checked at once.
     Genesis,
+    /// Checking a parachain's block. Signatures are checked at once, and the runtime can neither
+    /// log nor have another compiled.
+    Validation,
 }
 
 /// An amount of each thing that a runtime uses up.
@@ -77,6 +80,7 @@ impl Budget {
             Purpose::Import => Self::new(32 * BILLION, 24 * BILLION, 1024 * MIB, 1024 * MIB),
             Purpose::Justified => Self::new(u64::MAX, u64::MAX, u64::MAX, 1024 * MIB),
             Purpose::Genesis => Self::new(2000 * BILLION, 1000 * BILLION, 16384 * MIB, 4096 * MIB),
+            Purpose::Validation => Self::new(4 * BILLION, 4 * BILLION, 256 * MIB, 256 * MIB),
         }
     }
 }

@@ -62,9 +62,12 @@ pub enum Fault {
     /// It had too many storage transactions open at once.
     #[error("the runtime's storage transactions nest too deeply")]
     TransactionLimit,
-    /// It asked for another runtime's version while being asked for its own.
-    #[error("the runtime loads another runtime to tell its own version")]
+    /// It asked for another runtime's version while being asked for its own, or as a parachain.
+    #[error("the runtime may not load another, to tell its version or as a parachain")]
     NestedLoad,
+    /// Its state is a witness, which has this fault.
+    #[error("the witness {0}")]
+    Witness(&'static str),
 }
 
 /// How this node failed.
@@ -116,6 +119,9 @@ impl Error {
         }
         if let Some(fault) = error.downcast_ref::<MachineFault>() {
             return Some(fault.clone().into());
+        }
+        if let Some(ReadError::Witness(fault)) = error.downcast_ref() {
+            return Some(Fault::Witness(fault).into());
         }
         if let Some(error) = error.downcast_ref::<ReadError>() {
             return Some(MachineFault::State(error.clone()).into());

@@ -150,6 +150,7 @@ impl Runtime {
         let host = match purpose {
             Purpose::Import | Purpose::Justified => host.deferring_signatures(),
             Purpose::Query | Purpose::Author | Purpose::Genesis => host,
+            Purpose::Validation => host.without_loading().silenced(),
         };
         Instance::new(self.loaded.code.clone(), host)
     }

@@ -93,6 +93,10 @@ impl InherentData {
     pub const TIMESTAMP: [u8; 8] = *b"timstap0";
     /// The tag of the author's newest finalized block: its `Commitment`, then its `Justification`.
     pub const FINALITY: [u8; 8] = *b"finality";
+    /// The tag of the candidates that the author finds includable: a list of `Backed`, in any order.
+    pub const CANDIDATES: [u8; 8] = *b"parahead";
+    /// The tag of what the relay chain has for a parachain's block: a `Mail`.
+    pub const MAIL: [u8; 8] = *b"paramail";
 
     /// Adds `value` under `tag`.
     pub fn with(mut self, tag: [u8; 8], value: &impl Encode) -> Self {

@@ -13,6 +13,7 @@ pub mod benchmarks;
 mod blocks;
 pub mod chain_key;
 mod genesis;
+pub mod parachains;
 mod upgrades;
 mod validators;
 mod validity;

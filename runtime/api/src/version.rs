@@ -42,6 +42,8 @@ impl Api {
     pub const MESSAGES: Self = Self::new("Messages", 0x63380a1808454eab, 1);
     /// `status`, `transcript`, `transaction`. Nor this one.
     pub const CHAIN_KEY: Self = Self::new("ChainKey", 0x8859198cca983736, 1);
+    /// `status`, `terms`, `code`, `is_admissible`, `report`. Nor this one.
+    pub const PARACHAINS: Self = Self::new("Parachains", 0xfa210577a49b2d01, 1);
 
     /// What a runtime must have for a node to build blocks with it, and for clients to replace it.
     pub const REQUIRED: &[Self] = &[
@@ -105,6 +107,7 @@ mod tests {
             Api::EXCHANGE,
             Api::MESSAGES,
             Api::CHAIN_KEY,
+            Api::PARACHAINS,
         ]) {
             let hash = blake2b_simd::Params::new().hash_length(8).hash(api.name.as_bytes());
             assert_eq!(api.id, hash.as_bytes(), "{}", api.name);

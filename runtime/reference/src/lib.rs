@@ -1,6 +1,6 @@
 //! The runtime that the node embeds: accounts, a currency, fees, batches, a sudo key, a
-//! council, validators that are elected by stake and hold a chain key, a randomness beacon, and bridges
-//! to Ethereum and to other Mortise chains.
+//! council, validators that are elected by stake and hold a chain key, a randomness beacon, parachains,
+//! and bridges to Ethereum and to other Mortise chains.
 
 #![no_std]
 
@@ -18,6 +18,7 @@ use mortise_framework::{Weight, primitives::Balance};
 use mortise_gateway::{Gateway, one_for_one_back};
 use mortise_messages::Messages;
 use mortise_offences::Offences;
+use mortise_parachains::Parachains;
 use mortise_peers::Peers;
 use mortise_randomness::Randomness;
 use mortise_session::Session;
@@ -51,6 +52,15 @@ runtime! {
         balances: &BALANCES,
     },
     8 => Offences { slash_percent: 10, reporter_percent: 10, staking: &STAKING },
+    9 => Parachains {
+        group_percent: 67,
+        upgrade_delay: 64,
+        message_fee: UNIT / 1_000,
+        session: &SESSION,
+        balances: &BALANCES,
+        offences: &OFFENCES,
+        randomness: &RANDOMNESS,
+    },
     // A week of blocks.
     10 => Council<RuntimeCall> { lifetime: 2_419_200 },
     11 => Assets {},

@@ -7,9 +7,10 @@ pub mod names;
 mod tests;
 
 use mortise_balances::Balances;
-use mortise_executive::{System, Version, export, runtime};
+use mortise_executive::{System, Version, export, is_parachain, runtime};
 use mortise_fees::TransactionPayment;
 use mortise_framework::{Weight, primitives::Balance};
+use mortise_mailbox::Mailbox;
 use mortise_session::Session;
 use mortise_sudo::Sudo;
 use mortise_timestamp::Timestamp;
@@ -30,6 +31,8 @@ runtime! {
     },
     4 => Session { blocks: 2_400, timestamp: &TIMESTAMP },
     5 => Sudo<RuntimeCall> {},
+    // Messages to and from other parachains. A chain that will never be one can drop this row.
+    6 => Mailbox { is_open: is_parachain!(), price: UNIT / 100, balances: &BALANCES },
     20 => Names { price: UNIT, balances: &BALANCES },
 }
 

@@ -15,8 +15,9 @@ use self::content::Content;
 use self::order::Order;
 use crate::page::Value;
 use crate::trie::successor;
+use crate::update::Change;
 use crate::workers::WORKERS;
-use crate::{Hash, ReadError, Trie, Update};
+use crate::{Hash, ReadError, Trie, Update, Witness};
 
 /// Reads are remembered only while the overlay knows fewer keys than this.
 const REMEMBERED_KEYS: usize = 1 << 16;
@@ -44,9 +45,14 @@ enum Undo {
     Unappend { item_bytes: usize },
 }
 
-/// Uncommitted changes over a [`Trie`].
+enum Base {
+    Whole(Trie),
+    Witness(Box<Witness>),
+}
+
+/// Uncommitted changes over a [`Trie`] or a [`Witness`].
 pub struct Overlay {
-    trie: Trie,
+    base: Base,
     index: HashMap<Arc<[u8]>, usize>,
     cells: Vec<Cell>,
     order: Order,
@@ -61,8 +67,22 @@ pub struct Overlay {
 impl Overlay {
     /// No changes over `trie`.
     pub fn new(trie: Trie) -> Self {
+        Self::over(Base::Whole(trie))
+    }
+
+    /// No changes over `witness`. They have a root, but make no [`Update`].
+    pub fn over_witness(witness: Witness) -> Self {
+        Self::over(Base::Witness(witness.into()))
+    }
+
+    /// The witness that it is over, if any.
+    pub fn witness(&self) -> Option<&Witness> {
+        if let Base::Witness(witness) = &self.base { Some(witness) } else { None }
+    }
+
+    fn over(base: Base) -> Self {
         Self {
-            trie,
+            base,
             index: HashMap::default(),
             cells: Vec::new(),
             order: Order::default(),
@@ -78,9 +98,7 @@ impl Overlay {
         if let Some(content) = self.known(key) {
             return Ok(content.to_vec());
         }
-        let found = self.trie.find(key)?;
-        let small = !matches!(found, Some(Value::Separate(..)));
-        let value = found.map(|value| self.trie.load(value)).transpose()?.map(|v| v.to_vec());
+        let (value, small) = self.base.get(key)?;
         if small && self.cells.len() < REMEMBERED_KEYS {
             let cell = self.cell(key);
             self.cells[cell].content = value.clone().into();
@@ -92,7 +110,10 @@ impl Overlay {
     pub fn contains(&mut self, key: &[u8]) -> Result<bool, ReadError> {
         match self.known(key) {
             Some(content) => Ok(!matches!(content, Content::Absent)),
-            None => Ok(self.trie.find(key)?.is_some()),
+            None => match &mut self.base {
+                Base::Whole(trie) => Ok(trie.find(key)?.is_some()),
+                Base::Witness(witness) => witness.contains(key),
+            },
         }
     }
 
@@ -114,7 +135,7 @@ impl Overlay {
         let index = self.cell(key);
         let cell = &mut self.cells[index];
         if let Content::Unknown = cell.content {
-            cell.content = self.trie.get(key)?.map(Vec::from).into();
+            cell.content = self.base.get(key)?.0.into();
         }
         if cell.content.append(item) {
             self.wrote(index, Undo::Unappend { item_bytes: item.len() });
@@ -182,6 +203,9 @@ impl Overlay {
     /// The state root with every change so far. It takes time in proportion to all of them, and
     /// is remembered until the next write.
     pub fn root(&mut self) -> Result<Hash, ReadError> {
+        if let Base::Witness(witness) = &mut self.base {
+            return witness.root_after(&changes(&self.cells));
+        }
         let update = self.take_update()?;
         Ok(self.update.insert(update).root())
     }
@@ -196,9 +220,8 @@ impl Overlay {
     }
 
     pub(crate) fn compute_update(&self) -> Result<Update, ReadError> {
-        let changed = self.cells.iter().filter(|cell| cell.changed);
-        let changes = changed.map(|cell| (cell.key.clone(), cell.content.to_vec().map(Arc::from)));
-        Update::compute(&self.trie, changes.collect())
+        let Base::Whole(trie) = &self.base else { return Err(ReadError::Witness("is no database")) };
+        Update::compute(trie, changes(&self.cells))
     }
 
     fn known(&self, key: &[u8]) -> Option<&Content> {
@@ -240,5 +263,35 @@ impl Overlay {
         cell.changed = true;
         self.order.note(index, cell);
         self.update = None;
+    }
+}
+
+fn changes(cells: &[Cell]) -> Vec<Change> {
+    let changed = cells.iter().filter(|cell| cell.changed);
+    changed.map(|cell| (cell.key.clone(), cell.content.to_vec().map(Arc::from))).collect()
+}
+
+impl Base {
+    /// A value, and whether it is small enough to remember.
+    fn get(&mut self, key: &[u8]) -> Result<(Option<Vec<u8>>, bool), ReadError> {
+        match self {
+            Self::Whole(trie) => {
+                let found = trie.find(key)?;
+                let small = !matches!(found, Some(Value::Separate(..)));
+                Ok((found.map(|value| trie.load(value)).transpose()?.map(|v| v.to_vec()), small))
+            }
+            Self::Witness(witness) => {
+                let value = witness.get(key)?;
+                let small = value.as_ref().is_none_or(|value| value.len() <= 256);
+                Ok((value, small))
+            }
+        }
+    }
+
+    fn seek(&mut self, from: &[u8]) -> Result<Option<Vec<u8>>, ReadError> {
+        match self {
+            Self::Whole(trie) => trie.seek(from),
+            Self::Witness(witness) => witness.seek(from),
+        }
     }
 }

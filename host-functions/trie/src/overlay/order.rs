@@ -64,7 +64,7 @@ impl Overlay {
         self.order.catch_up(&mut self.cells);
         let stored = loop {
             let start = self.order.range_at(from).map_or(from, |(_, end)| end);
-            let Some(key) = self.trie.seek(start)? else { break None };
+            let Some(key) = self.base.seek(start)? else { break None };
             match self.index.get(&key[..]).map(|&index| &mut self.cells[index]) {
                 Some(Cell { content: Content::Absent, skipped, .. }) => *skipped = true,
                 _ => break Some(key),

@@ -5,6 +5,7 @@ mod overlay;
 mod proofs;
 mod ranges;
 mod updates;
+mod witnesses;
 
 use std::collections::BTreeMap;
 

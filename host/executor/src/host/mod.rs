@@ -82,6 +82,10 @@ impl Host {
         Self { may_load: false, ..self }
     }
 
+    pub(crate) fn silenced(self) -> Self {
+        Self { log_lines: MAX_LOG_LINES + 1, ..self }
+    }
+
     /// Gives the next call a query's whole budget. [`Self::end_query`] undoes its writes.
     pub(crate) fn begin_query(&mut self, presumed: Presumed) {
         (self.meter, self.presumed) = (Meter::new(Budget::of(Purpose::Query)), presumed);

@@ -21,6 +21,11 @@ macro_rules! export {
                 const { $crate::least_spec(::core::option_env!("MORTISE_LEAST_SPEC_VERSION")) };
             let version: $crate::Version = $version;
             let version = $crate::Version { spec: version.spec.max(least), ..version };
+            if const { $crate::is_parachain!() }
+                && let answer @ Some(_) = $crate::answer_parachain::<$runtime>(version, method, input)
+            {
+                return answer;
+            }
             $crate::answer::<$runtime>(version, method, input)
         }
 
@@ -36,6 +41,14 @@ macro_rules! export {
                 $crate::abort_on_panic(info)
             }
         };
+    };
+}
+
+/// Whether the runtime is being built by `mortise build --parachain`.
+#[macro_export]
+macro_rules! is_parachain {
+    () => {
+        ::core::option_env!("MORTISE_BUILD_PARACHAIN").is_some()
     };
 }
 

@@ -16,6 +16,7 @@ mod extrinsic;
 mod genesis;
 mod metadata;
 mod open_keys;
+mod parachain;
 mod payment;
 mod rehearsal;
 mod transaction;
@@ -29,7 +30,7 @@ pub use mortise_system::System;
 
 #[doc(hidden)]
 pub use {
-    apis::answer, export::least_spec, metadata::describe_calls, mortise_framework as framework,
+    apis::answer, export::least_spec, metadata::describe_calls, mortise_framework as framework, parachain::answer_parachain,
 };
 #[cfg(target_arch = "wasm32")]
 #[doc(hidden)]

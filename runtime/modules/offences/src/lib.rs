@@ -17,6 +17,7 @@ use mortise_framework::{
     prelude::*,
     primitives::{Evidence, EvidenceError, Extrinsic},
 };
+use mortise_session::Record;
 use mortise_staking::Staking;
 
 /// Reports of misbehaviour.
@@ -48,6 +49,8 @@ pub enum Kind {
     Units,
     /// Something else.
     Other,
+    /// Statements about a parachain's candidates that conflict, or that a quorum overruled.
+    Statements,
 }
 
 /// The events of `Offences`.
@@ -123,14 +126,25 @@ impl Offences {
         self.reports.get(&session)
     }
 
+    /// A session that offences can be reported of.
+    pub fn record(&self, id: u64) -> Result<Record, Error> {
+        let sessions = self.staking.session;
+        ensure!(sessions.progress().is_some_and(|now| id <= now.session), Error::FutureSession);
+        sessions.record(id).ok_or(Error::ExpiredSession)
+    }
+
+    /// The owner of a place in that session, unless it has been punished for the session already.
+    pub fn punishable(&self, record: &Record, place: usize) -> Result<AccountId, Error> {
+        let offender = *record.owners.get(place).ok_or(Error::WrongSession)?;
+        let is_new = self.last_punished.get(&offender) < Some(record.session.id);
+        is_new.then_some(offender).ok_or(Error::DuplicateOffenceReport)
+    }
+
     /// The session and the offender. The signatures come last, since they cost the most.
     fn judge(&self, evidence: &Evidence) -> Result<(u64, AccountId), Error> {
-        let (id, sessions) = (evidence.session()?, self.staking.session);
-        ensure!(sessions.progress().is_some_and(|now| id <= now.session), Error::FutureSession);
-        let record = sessions.record(id).ok_or(Error::ExpiredSession)?;
-        let place = evidence.accused(&record.session)?;
-        let offender = *record.owners.get(place).ok_or(Error::WrongSession)?;
-        ensure!(self.last_punished.get(&offender) < Some(id), Error::DuplicateOffenceReport);
+        let id = evidence.session()?;
+        let record = self.record(id)?;
+        let offender = self.punishable(&record, evidence.accused(&record.session)?)?;
         let genesis = mortise_system::block_hash(0).ok_or(Error::FutureSession)?;
         evidence.verify(genesis, &record.session, record.next_session)?;
         Ok((id, offender))
@@ -144,6 +158,13 @@ impl Offences {
             Evidence::Units(_) => Kind::Units,
             _ => Kind::Other,
         };
+        self.convict(session, offender, kind, reporter);
+        Ok(())
+    }
+
+    /// Slashes and chills a validator that is [`Self::punishable`], on evidence that the caller has
+    /// checked.
+    pub fn convict(&self, session: u64, offender: AccountId, kind: Kind, reporter: Option<AccountId>) {
         let now = self.staking.session.progress().map_or(session, |progress| progress.session);
         self.reports.update(&now, |punished| punished.push(offender));
         self.last_punished.insert(&offender, &now);
@@ -156,7 +177,6 @@ impl Offences {
         {
             self.events.emit(Event::ReporterRewarded { reporter, amount });
         }
-        Ok(())
     }
 
     fn transaction(&self, evidence: Evidence, reporter: Option<[u8; 32]>) -> Option<Extrinsic> {
