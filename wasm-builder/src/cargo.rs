@@ -139,7 +139,9 @@ fn command(package: &Package, target_dir: &Path) -> Result<Command, BuildError> 
             flags(package, target_dir, &toolchain, &target).join("\x1f"),
         )
         .env(NESTED, "1");
-    for (name, is_set) in [(BENCHMARKS, package.with_benchmarks), (PARACHAIN, package.for_parachain)] {
+    for (name, is_set) in
+        [(BENCHMARKS, package.with_benchmarks), (PARACHAIN, package.for_parachain)]
+    {
         match is_set {
             true => cargo.env(name, "1"),
             false => cargo.env_remove(name),

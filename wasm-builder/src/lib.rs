@@ -112,7 +112,8 @@ fn build_script(folder: &Path, for_parachain: bool, name: fn(&Built) -> &str) {
     let run = || {
         let out_dir = PathBuf::from(env::var_os("OUT_DIR").ok_or(BuildError::NotBuildScript)?);
         let target_dir = outer_target_dir(&out_dir, &env::var("TARGET").unwrap_or_default());
-        let built = compile_in(&Package { for_parachain, ..Package::find(folder)? }, target_dir, None)?;
+        let built =
+            compile_in(&Package { for_parachain, ..Package::find(folder)? }, target_dir, None)?;
         for input in &built.inputs {
             println!("cargo::rerun-if-changed={}", input.display());
         }

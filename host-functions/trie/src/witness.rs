@@ -85,7 +85,9 @@ impl Witness {
                 Held::Gap(merkle) if path >= bound || bound.starts_with(&path) => {
                     stack.extend(self.open(&path, &merkle, None)?.into_iter().rev());
                 }
-                Held::Inline(_) | Held::Hashed(_) if path >= bound => return Ok(Some(packed(&path))),
+                Held::Inline(_) | Held::Hashed(_) if path >= bound => {
+                    return Ok(Some(packed(&path)));
+                }
                 _ => {}
             }
         }
@@ -119,7 +121,8 @@ impl Witness {
         for (index, (path, held)) in items.iter().enumerate() {
             let neighbours = [index.checked_sub(1), Some(index + 1)].into_iter().flatten();
             let branch = &path[..path.len().saturating_sub(1)];
-            let is_alone = !neighbours.filter_map(|at| items.get(at)).any(|it| it.0.starts_with(branch));
+            let is_alone =
+                !neighbours.filter_map(|at| items.get(at)).any(|it| it.0.starts_with(branch));
             match held {
                 Held::Gap(merkle) if is_alone => {
                     leaves.extend(self.open(path, merkle, None)?.into_iter().map(Packed::from));
@@ -157,17 +160,27 @@ impl Witness {
             Err(_) => merkle.into(),
         };
         let node = Node::decode(&encoded).ok_or(MALFORMED)?;
-        let path = Vec::from_iter(position.iter().copied().chain(node.partial().take(2 * MAX_KEY_BYTES + 1)));
-        let is_too_long = node.children.iter().flatten().any(|child| child.len() > size_of::<Hash>())
+        let path = Vec::from_iter(
+            position.iter().copied().chain(node.partial().take(2 * MAX_KEY_BYTES + 1)),
+        );
+        let is_too_long = node
+            .children
+            .iter()
+            .flatten()
+            .any(|child| child.len() > size_of::<Hash>())
             || matches!(node.value, Some(NodeValue::Inline(it)) if it.len() > node::MAX_INLINE_VALUE_BYTES);
-        if is_too_long || path.len() > 2 * MAX_KEY_BYTES || (node.value.is_some() && path.len() % 2 == 1) {
+        if is_too_long
+            || path.len() > 2 * MAX_KEY_BYTES
+            || (node.value.is_some() && path.len() % 2 == 1)
+        {
             return Err(MALFORMED);
         }
         let mut items = Vec::new();
         let value = node.value.filter(|_| towards.is_none_or(|key| key == path));
         items.extend(value.map(|value| (path.clone(), value.into())));
         for (nibble, child) in (0..).zip(node.children) {
-            let is_wanted = |key: &[u8]| key.get(path.len()) == Some(&nibble) && key.starts_with(&path);
+            let is_wanted =
+                |key: &[u8]| key.get(path.len()) == Some(&nibble) && key.starts_with(&path);
             if let Some(child) = child.filter(|_| towards.is_none_or(is_wanted)) {
                 items.push(([&path[..], &[nibble]].concat(), Held::Gap(child.into())));
             }

@@ -7,6 +7,7 @@
 mod counts;
 mod metadata;
 pub mod network;
+pub mod parachains;
 pub mod resharing;
 mod signatures;
 mod transfers;

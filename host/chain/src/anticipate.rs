@@ -31,7 +31,7 @@ impl Chain {
         let (ticket, transaction) = (self.trials.clone(), transaction.clone());
         let trial = move || {
             let (_ticket, slot) = (ticket, parent.next_slot());
-            let mut builder = Builder::start(&runtime, parent, state, slot, None)?;
+            let mut builder = Builder::start(&runtime, parent, state, slot, Default::default())?;
             builder.compile_in_background();
             builder.offer(slice::from_ref(&transaction))?;
             Ok::<_, ChainError>(())

@@ -10,8 +10,7 @@ use codec::Encode;
 use mortise_api::{Applied, InherentData, InvalidTransaction, Refusal, TransactionValidityError};
 use mortise_executor::{Compiling, MachineFault, Purpose, Runtime};
 use mortise_primitives::{
-    Block, BlockId, Commitment, DigestItem, Extrinsic, Hash, Header, Justification,
-    PENDING_CODE_KEY, Slot,
+    Block, BlockId, DigestItem, Extrinsic, Hash, Header, PENDING_CODE_KEY, Slot,
 };
 use mortise_trie::{Trie, Update};
 
@@ -68,7 +67,8 @@ impl Chain {
         let (parent, state) = self.open_parent(parent)?;
         if let Some(code) = parent.substitute() {
             let runtime = self.executor.load(code)?;
-            return Builder::start(&runtime, parent, state, slot, None)?.prove_upgrade();
+            return Builder::start(&runtime, parent, state, slot, InherentData::default())?
+                .prove_upgrade();
         }
         match self.build_upgrade(&parent, &state, slot)? {
             Some(Ok(builder)) => return Ok(builder),
@@ -76,16 +76,21 @@ impl Chain {
             None => {}
         }
         let runtime = self.runtime(&state)?;
-        if let finality @ Some(_) = self.newest_justified()? {
-            // No rehearsal has a justification, and no block needs one.
-            match Builder::start(&runtime, parent.clone(), state.clone(), slot, finality) {
+        let (finality, candidates) = (self.newest_justified()?, self.candidates.lock().clone());
+        if finality.is_some() || !candidates.is_empty() {
+            let data = InherentData::default().with(InherentData::CANDIDATES, &candidates);
+            let data = finality.iter().fold(data, |data, it| data.with(InherentData::FINALITY, it));
+            // No rehearsal has a justification or a candidate, and no block needs one.
+            match Builder::start(&runtime, parent.clone(), state.clone(), slot, data) {
                 Err(error) if error.is_runtime_fault() => {
-                    tracing::debug!("Building again without a justification: {error}");
+                    tracing::debug!(
+                        "Building again without a justification or candidates: {error}"
+                    );
                 }
                 started => return started,
             }
         }
-        Builder::start(&runtime, parent, state, slot, None)
+        Builder::start(&runtime, parent, state, slot, InherentData::default())
     }
 
     /// The block that the pending runtime builds, or how that runtime fails; `None` without one.
@@ -102,7 +107,13 @@ impl Chain {
             if rehearsed > UPGRADE_FITS {
                 return Err(ChainError::Rehearsal("it needs nearly all of its fuel".into()));
             }
-            let builder = Builder::start(&runtime, parent.clone(), state.clone(), slot, None)?;
+            let builder = Builder::start(
+                &runtime,
+                parent.clone(),
+                state.clone(),
+                slot,
+                InherentData::default(),
+            )?;
             let mut builder = builder.prove_upgrade()?;
             if let Stage::Upgraded(finished) = &mut builder.stage {
                 finished.spent = finished.spent.max(rehearsed);
@@ -138,11 +149,10 @@ impl Builder {
         parent: Lineage,
         state: Trie,
         slot: Slot,
-        finality: Option<(Commitment, Justification)>,
+        data: InherentData,
     ) -> Result<Self, ChainError> {
         let mut execution = Execution::start(runtime, Purpose::Author, &parent, state, slot)?;
-        let with = |justified| InherentData::default().with(InherentData::FINALITY, &justified);
-        let extrinsics = execution.inherents(finality.map(with).unwrap_or_default())?;
+        let extrinsics = execution.inherents(data)?;
         for (index, answer) in execution.apply(&extrinsics)?.into_iter().enumerate() {
             let refused =
                 |refusal| ChainError::BuiltInvalid(BadBlock::Extrinsic { index, refusal });
@@ -271,6 +281,12 @@ impl Built {
     /// The unsealed header, whose hash the author signs.
     pub fn header(&self) -> &Header {
         &self.block.header
+    }
+
+    /// The block, with its seal.
+    pub fn sealed(mut self, seal: &[u8]) -> Block {
+        self.block.header.digest.logs.push(DigestItem::seal(seal));
+        self.block
     }
 
     /// The inherents and transactions.

@@ -3,12 +3,13 @@
 use crate::{
     ChainError, Genesis, ImportError, Imported, Lineage, Overrides,
     conduct::Conduct,
+    parachain::INCLUDED,
     rehearsal::Rehearsals,
     runtimes, stored,
     tree::{Reroute, Tree},
 };
 use codec::DecodeAll;
-use mortise_api::{Call, RuntimeVersion};
+use mortise_api::{Call, RuntimeVersion, parachains::Backed};
 use mortise_executor::{Executor, Instance, Purpose, Runtime};
 use mortise_primitives::{
     Block, BlockId, BlockNumber, CODE_KEY, Hash, Header, Justification, Session,
@@ -36,6 +37,8 @@ pub struct Chain {
     pub(crate) trials: Arc<()>,
     /// The newest final block that the chain key is known to have signed.
     pub(crate) signed_by_key: Mutex<Option<(BlockId, Justification)>>,
+    /// What an author may put in `Parachains::set_heads`.
+    pub(crate) candidates: Mutex<Vec<Backed>>,
     genesis_hash: Hash,
     events: broadcast::Sender<ChainEvent>,
 }
@@ -96,7 +99,7 @@ impl Chain {
         };
         let tree = RwLock::new(stored::load_tree(&store, &overrides)?);
         let events = broadcast::Sender::new(EVENT_BACKLOG);
-        let (writing, conduct, rehearsals, trials, signed_by_key) = Default::default();
+        let (writing, conduct, rehearsals, trials, signed_by_key, candidates) = Default::default();
         let chain = Self {
             store,
             executor,
@@ -107,6 +110,7 @@ impl Chain {
             rehearsals,
             trials,
             signed_by_key,
+            candidates,
             genesis_hash,
             events,
         };
@@ -223,12 +227,15 @@ impl Chain {
     }
 
     /// A block's encoded justification. A block that a descendant finalized has none, and nor
-    /// has one that the chain key finalized, since only some verifiers accept that.
+    /// has one that the chain key finalized, since only some verifiers accept that, or a parachain's.
     pub fn justification(&self, hash: &Hash) -> Result<Option<Vec<u8>>, ChainError> {
         let is_by_key = |mut stored: &[u8]| {
             matches!(Justification::decode_all(&mut stored), Ok(Justification::Threshold { .. }))
         };
-        Ok(self.store.justification(&hash.0)?.filter(|stored| !is_by_key(stored)))
+        Ok(self
+            .store
+            .justification(&hash.0)?
+            .filter(|it| !is_by_key(it) && it.first() != Some(&INCLUDED)))
     }
 
     /// The state after a block.
@@ -267,6 +274,14 @@ impl Chain {
     /// [`Self::finalized`].
     pub fn subscribe(&self) -> broadcast::Receiver<ChainEvent> {
         self.events.subscribe()
+    }
+
+    /// Waits until the finalized block is another than `seen`.
+    pub async fn finalized_after(&self, seen: BlockId) {
+        let mut events = self.subscribe();
+        while self.finalized() == seen {
+            _ = events.recv().await;
+        }
     }
 
     /// Waits until every block added so far is on disk.

@@ -26,8 +26,16 @@ impl Chain {
         let pending = self.lineage(hash).filter(|_| self.is_pending(hash));
         let block = pending.ok_or(FinalizeError::NotPending(*hash))?.block;
         proof.vouch.check(self.genesis_hash(), &self.finalized_lineage().session, block)?;
-        let done =
-            self.store.finalize(&hash.0, justification.encode()).map_err(ChainError::from)?;
+        Ok(self.write_finality(block, justification.encode())?)
+    }
+
+    /// The caller holds [`Self::writing`].
+    pub(crate) fn write_finality(
+        &self,
+        block: BlockId,
+        justification: Vec<u8>,
+    ) -> Result<(), ChainError> {
+        let done = self.store.finalize(&block.hash.0, justification)?;
         let abandoned: Vec<_> = done.abandoned.into_iter().map(block_id).collect();
         let reroute = self.tree.write().finalize(block, &abandoned);
         self.announce_best(reroute);

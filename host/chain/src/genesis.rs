@@ -1,7 +1,7 @@
 //! A chain's first block.
 
 use crate::{ChainError, Lineage, runtimes};
-use mortise_api::{BuildGenesis, Call, RuntimeVersion};
+use mortise_api::{BuildGenesis, Call, RuntimeVersion, parachains::Head};
 use mortise_executor::{Executor, Purpose, Runtime};
 use mortise_primitives::{CODE_KEY, Digest, Extrinsic, Hash, Header};
 use mortise_trie::{MAX_KEY_BYTES, Overlay, Trie, Update};
@@ -34,6 +34,17 @@ impl Genesis {
         let storage =
             state.changes().filter_map(|(key, value)| Some((key.to_vec(), value?.to_vec())));
         Ok((storage.collect(), header.digest))
+    }
+
+    /// What a relay chain holds a parachain's first block to.
+    pub fn head(&self, executor: &Executor) -> Result<Head, ChainError> {
+        let (header, state) = self.build(executor, Trie::in_memory())?;
+        let code = Hash(state.into_trie().value_hash(CODE_KEY)?.ok_or(ChainError::NoCode)?);
+        let session = header
+            .digest
+            .next_session()
+            .map_err(|error| ChainError::GenesisRefused(error.to_string()))?;
+        Ok(Head { header, session, code })
     }
 
     pub(crate) fn build(

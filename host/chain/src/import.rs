@@ -49,7 +49,7 @@ pub enum Imported {
 impl Chain {
     /// Checks, executes and stores a block.
     pub fn import(&self, block: Block, warrant: Warrant) -> Result<Imported, ImportError> {
-        let Block { header, extrinsics } = &block;
+        let header = &block.header;
         let size = block.encoded_size();
         if size > Block::MAX_BYTES {
             return Err(BadBlock::TooLarge(size).into());
@@ -59,13 +59,27 @@ impl Chain {
             return Ok(Imported::Known);
         }
         let (parent, state) = self.open_parent(&header.parent_hash)?;
+        self.import_on(block, &parent, state, |header, slot| {
+            self.admit(header, &parent, slot, warrant)
+        })
+    }
+
+    /// The rest of an import. `admit` is asked once the header has passed the chain's rules.
+    pub(crate) fn import_on(
+        &self,
+        block: Block,
+        parent: &Lineage,
+        state: Trie,
+        admit: impl FnOnce(&Header, Slot) -> Result<Purpose, ImportError>,
+    ) -> Result<Imported, ImportError> {
+        let Block { header, extrinsics } = &block;
         let unsealed = parent.unseal(header)?;
         let lineage = parent.follow(header)?;
         if header.extrinsics_root != Extrinsic::root(extrinsics) {
             return Err(BadBlock::ExtrinsicsRoot.into());
         }
-        let purpose = self.admit(header, &parent, lineage.slot, warrant)?;
-        match self.execute(&unsealed, extrinsics, &parent, state, purpose) {
+        let purpose = admit(header, lineage.slot)?;
+        match self.execute(&unsealed, extrinsics, parent, state, purpose) {
             Ok(update) => self.insert(block, lineage, update, true),
             // Finality may have deleted the parent's state under the execution.
             Err(_) if self.is_passed(&header.parent_hash) => {

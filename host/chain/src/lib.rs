@@ -16,6 +16,7 @@ mod genesis;
 mod import;
 mod lineage;
 mod overrides;
+mod parachain;
 mod proof;
 mod recovery;
 mod rehearsal;

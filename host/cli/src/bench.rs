@@ -17,6 +17,23 @@ pub(crate) enum Command {
     Blocks(weights::BlocksArgs),
     /// Time one validator's part in handing the chain key on, and count the bytes of all the posts.
     Resharing(ResharingArgs),
+    /// Start validators and parachains on loopback, and time a parachain's block until it is final.
+    Parachains(ParachainsArgs),
+}
+
+#[derive(clap::Args)]
+pub(crate) struct ParachainsArgs {
+    #[command(flatten)]
+    shape: testnet::Shape,
+    /// How many parachains.
+    #[arg(long, value_name = "N", default_value_t = 2, value_parser = clap::value_parser!(u16).range(1..))]
+    parachains: u16,
+    /// How long to measure.
+    #[arg(long, value_name = "S", default_value_t = 20, value_parser = clap::value_parser!(u16).range(1..))]
+    seconds: u16,
+    /// Print the figures as JSON.
+    #[arg(long)]
+    json: bool,
 }
 
 #[derive(clap::Args)]
@@ -76,7 +93,36 @@ pub(crate) async fn run(command: Command) -> anyhow::Result<()> {
         Command::Weights(args) => weights::weigh(args),
         Command::Blocks(args) => weights::fill(args),
         Command::Resharing(args) => resharing(args),
+        Command::Parachains(args) => parachains(args).await,
     }
+}
+
+async fn parachains(
+    ParachainsArgs { shape, parachains, seconds, json }: ParachainsArgs,
+) -> anyhow::Result<()> {
+    let mut config = mortise_testnet::Config::new(testnet::own_binary()?, shape.validators);
+    (config.parachains, config.delay) = (parachains, Duration::from_millis(shape.delay_ms));
+    let length = Duration::from_secs(seconds.into());
+    let latency = tokio::select! {
+        () = stop_signal(false)? => bail!("interrupted"),
+        latency = mortise_bench::parachains::measure(&config, length, |stage| eprintln!("{stage}")) => latency?,
+    };
+    let (median, p99, samples) = (millis(latency.median), millis(latency.p99), latency.samples);
+    let rate = samples as f64 / f64::from(parachains) / f64::from(seconds);
+    if json {
+        return output::json(&serde_json::json!({
+            "validators": shape.validators,
+            "parachains": parachains,
+            "blocks_per_s": rate,
+            "finality_median_ms": median,
+            "finality_p99_ms": p99,
+            "finality_samples": samples,
+        }));
+    }
+    output::line(format_args!("Each parachain finalized {rate:.1} blocks/s"))?;
+    output::line(format_args!(
+        "From a block's slot to its finality: median {median} ms, p99 {p99} ms, of {samples}"
+    ))
 }
 
 fn resharing(ResharingArgs { validators, json }: ResharingArgs) -> anyhow::Result<()> {

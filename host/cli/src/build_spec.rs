@@ -1,4 +1,4 @@
-//! `mortise build-spec`.
+//! `mortise build-spec` and `mortise genesis-head`.
 
 use crate::location::ChainChoice;
 use anyhow::Context;
@@ -29,6 +29,10 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         Some(file) if args.raw => write(&file, json + "\n"),
         Some(file) => write(&file, with_code_beside(&file, &json)? + "\n"),
     }
+}
+
+pub(crate) fn print_head(choice: &ChainChoice) -> anyhow::Result<()> {
+    Ok(writeln!(stdout(), "0x{}", hex::encode(choice.spec()?.genesis_head()?))?)
 }
 
 /// Moves the runtime out of a spec that is bound for `file`.

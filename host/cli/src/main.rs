@@ -48,6 +48,10 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run a parachain's node that also builds its blocks, with the keys in the keystore.
+    Collator(Box<run::Args>),
+    /// Print the head that a relay chain registers a parachain with.
+    GenesisHead(location::ChainChoice),
     /// Write the crate of a new runtime.
     New(new::Args),
     /// Build a runtime's crate into a blob.
@@ -108,6 +112,8 @@ fn on_large_stacks(cli: Cli) -> anyhow::Result<()> {
 async fn dispatch(cli: Cli) -> anyhow::Result<()> {
     let Some(command) = cli.command else { return run::run(cli.run).await };
     match command {
+        Command::Collator(args) => run::collate(*args).await,
+        Command::GenesisHead(choice) => build_spec::print_head(&choice),
         Command::New(args) => new::run(args),
         Command::Build(args) => build::run(args).await,
         Command::Inspect(args) => inspect::run(args),

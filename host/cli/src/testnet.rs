@@ -23,6 +23,9 @@ pub(crate) struct Args {
     /// Nodes besides, which only follow the chain.
     #[arg(long, value_name = "M", default_value_t = 0)]
     full_nodes: u16,
+    /// Parachains made from the template, with ids from 1 and a collator each.
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    parachains: u16,
     /// Node i serves JSON-RPC on this port plus i. With 0, each takes a free one.
     #[arg(long, value_name = "PORT", default_value_t = 9944)]
     rpc_port: u16,
@@ -54,6 +57,7 @@ pub(crate) struct Shape {
 pub(crate) async fn run(args: Args) -> anyhow::Result<()> {
     let mut config = Config::new(own_binary()?, args.shape.validators);
     config.full_nodes = args.full_nodes;
+    config.parachains = args.parachains;
     config.rpc_port = args.rpc_port;
     config.session_blocks = args.session_blocks;
     config.runtime = args.runtime.as_deref().map(ChainSpec::read_code).transpose()?;
@@ -97,12 +101,12 @@ fn print_nodes(testnet: &Testnet, json: bool) -> anyhow::Result<()> {
 async fn supervise(mut testnet: Testnet) -> anyhow::Result<Infallible> {
     let mut followers = JoinSet::new();
     let mut heights = Vec::new();
-    for node in testnet.nodes() {
+    for node in testnet.nodes().iter().filter(|node| node.parachain.is_none()) {
         let (sender, height) = watch::channel(0);
         followers.spawn(follow(node.rpc.clone(), sender));
         heights.push(height);
     }
-    let (all, mut running) = (heights.len(), heights.len());
+    let (all, mut running) = (testnet.nodes().len(), testnet.nodes().len());
     let (mut shown, mut stall_at) = (0, Some(Instant::now() + STALL));
     let mut ticks = interval_at(Instant::now() + STATUS_PERIOD, STATUS_PERIOD);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);

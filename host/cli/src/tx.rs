@@ -2,11 +2,12 @@
 
 use crate::remote::{self, Remote, Sender};
 use crate::{amounts, output};
-use anyhow::bail;
+use anyhow::{Context, bail};
 use mortise_client::{At, Error, Metadata, Outcome};
 use mortise_crypto::ss58;
 use mortise_scale_json::Token;
 use serde_json::{Value, json};
+use std::path::PathBuf;
 
 #[derive(clap::Args)]
 #[command(allow_negative_numbers = true)]
@@ -18,6 +19,9 @@ pub(crate) struct Args {
     /// The call's arguments in order: numbers, addresses, text, 0x bytes, or JSON. An amount is
     /// `1.5` or `2 UNIT` in tokens, or a bare whole number of the smallest unit.
     args: Vec<String>,
+    /// A file whose bytes are the argument that is written as `@`.
+    #[arg(long, value_name = "FILE")]
+    file: Option<PathBuf>,
     /// Make the call as root, through the Sudo module.
     #[arg(long)]
     sudo: bool,
@@ -27,7 +31,12 @@ pub(crate) struct Args {
     remote: Remote,
 }
 
-pub(crate) async fn run(args: Args) -> anyhow::Result<()> {
+pub(crate) async fn run(mut args: Args) -> anyhow::Result<()> {
+    if let Some(file) = &args.file {
+        let word = args.args.iter_mut().find(|word| *word == "@");
+        *word.context("with --file, write `@` for the argument that it gives")? =
+            format!("0x{}", hex::encode(mortise_service::ChainSpec::read_code(file)?));
+    }
     let Args { sender, remote, .. } = &args;
     let (Some(module), Some(call)) = (&args.module, &args.call) else {
         return list(args.module.as_deref(), remote).await;

@@ -80,14 +80,14 @@ pub struct Finality {
 impl Finality {
     /// Runs until this machine fails. Dropping the future stops every task that it started.
     pub async fn run(self) -> Error {
-        let Err(error) = service::run(self, None).await;
+        let Err(error) = service::run(self, Vec::new()).await;
         error
     }
 
-    /// As [`Self::run`], and passes on the messages that are shares of the chain key's signatures,
-    /// once their senders' rates allow them. They are dropped while `chain_key` is full.
-    pub async fn run_beside(self, chain_key: mpsc::Sender<ValidatorMessage>) -> Error {
-        let Err(error) = service::run(self, Some(chain_key)).await;
+    /// As [`Self::run`], and passes on the messages of other protocols, by their first byte, once
+    /// their senders' rates allow them. They are dropped while their inbox is full.
+    pub async fn run_beside(self, others: Vec<(u8, mpsc::Sender<ValidatorMessage>)>) -> Error {
+        let Err(error) = service::run(self, others).await;
         error
     }
 }

@@ -17,7 +17,7 @@ use crate::{
 use bytes::Bytes;
 use mortise_chain::Chain;
 use mortise_driver::blocking;
-use mortise_link::{CHAIN_KEY_SHARE, Link, Peer, ValidatorKey, ValidatorMessage};
+use mortise_link::{CHAIN_KEY_SHARE, Link, PARACHAIN_NOTICE, Peer, ValidatorKey, ValidatorMessage};
 use mortise_primitives::{BlockId, Hash, Session};
 use mortise_signer::{SignError, Signer};
 use std::{
@@ -58,14 +58,14 @@ struct Service {
     ordered: mpsc::UnboundedSender<Batch>,
     steps: mpsc::UnboundedSender<BlockId>,
     shares: mpsc::Sender<(ValidatorKey, Share)>,
-    chain_key: Option<mpsc::Sender<ValidatorMessage>>,
+    others: Vec<(u8, mpsc::Sender<ValidatorMessage>)>,
     /// An instance ends with its session's id. The endless tasks end only with an error.
     tasks: JoinSet<Result<Option<u64>, Error>>,
 }
 
 pub(crate) async fn run(
     finality: Finality,
-    chain_key: Option<mpsc::Sender<ValidatorMessage>>,
+    others: Vec<(u8, mpsc::Sender<ValidatorMessage>)>,
 ) -> Result<Infallible, Error> {
     let Finality { chain, signer, link, mut inbox, fetch, backups } = finality;
     let reader = chain.clone();
@@ -104,7 +104,7 @@ pub(crate) async fn run(
         ordered,
         steps,
         shares,
-        chain_key,
+        others,
         tasks,
     };
     service.delete_old_backups().await?;
@@ -133,9 +133,10 @@ impl Service {
         if !self.roster.charge(now, &validator, message.len()) {
             return;
         }
-        if message.first() == Some(&CHAIN_KEY_SHARE) {
+        if let Some(&kind @ (CHAIN_KEY_SHARE | PARACHAIN_NOTICE)) = message.first() {
+            let inbox = self.others.iter().find(|(its, _)| *its == kind);
             let message = ValidatorMessage { peer, validator, message };
-            return drop(self.chain_key.as_ref().map(|inbox| inbox.try_send(message)));
+            return drop(inbox.map(|(_, inbox)| inbox.try_send(message)));
         }
         let message = match Message::decode(message) {
             Ok(message) => message,

@@ -8,7 +8,7 @@ use crate::{
     messages::{self, Queue, Queued},
     network::Shared,
     peers::Candidate,
-    requests::{Desk, KINDS, THRESHOLD},
+    requests::{Desk, KINDS, PARACHAINS, THRESHOLD},
     streams::{Connection, Opener},
     wire::{Broken, Channel, Protocol},
 };
@@ -177,6 +177,7 @@ impl Task {
             };
             jobs.push(match protocol {
                 Protocol::Request(lane) => desks[lane as usize].serve(shared, stream).boxed(),
+                Protocol::Parachains => desks[PARACHAINS].serve(shared, stream).boxed(),
                 Protocol::Threshold => desks[THRESHOLD].serve(shared, stream).boxed(),
                 Protocol::Messages(channel) => match incoming[channel as usize].take() {
                     Some(queue) => messages::read(shared, peer, channel, stream, queue).boxed(),

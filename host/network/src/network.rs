@@ -9,7 +9,7 @@ use crate::{
     key, messages,
     peers::Peers,
     record::{Record, Seal},
-    requests::{self, KINDS, THRESHOLD},
+    requests::{self, KINDS, PARACHAINS, THRESHOLD},
     room::Pool,
     tcp::Traffic,
     wire::{Broken, Channel, VERSION},
@@ -25,7 +25,10 @@ use mortise_signer::Statement;
 use parking_lot::Mutex;
 use std::{
     collections::{BTreeMap, BTreeSet},
-    sync::{Arc, OnceLock, Weak, atomic::Ordering::Relaxed},
+    sync::{
+        Arc, OnceLock, Weak,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
     time::Instant,
 };
 use tokio::sync::{Mutex as AsyncMutex, Notify, mpsc, watch};
@@ -128,8 +131,37 @@ impl Network {
 
     /// Peers' requests of that kind, for the first caller. Until then they are refused.
     pub fn threshold_requests(&self) -> mpsc::Receiver<Request> {
+        self.requests(THRESHOLD)
+    }
+
+    /// Asks a peer about a parachain's blocks.
+    pub fn request_parachain(&self, peer: Peer, request: Bytes) -> Response {
+        self.ask(peer, PARACHAINS, request)
+    }
+
+    /// Peers' requests of that kind, for the first caller. Until then they are refused.
+    pub fn parachain_requests(&self) -> mpsc::Receiver<Request> {
+        self.requests(PARACHAINS)
+    }
+
+    /// From now on, keeps a link with every validator, as validators do.
+    pub fn seek_validators(&self) {
+        self.shared.seeks_validators.store(true, Relaxed);
+    }
+
+    /// A connected peer that has proven to be this validator.
+    pub fn peer_of(&self, validator: &ValidatorKey) -> Option<Peer> {
+        let peers = self.shared.peers.lock();
+        peers
+            .book
+            .records_of(validator)
+            .map(|it| it.peer())
+            .find(|it| peers.linked.contains_key(it))
+    }
+
+    fn requests(&self, kind: usize) -> mpsc::Receiver<Request> {
         let (sender, requests) = mpsc::channel(INBOX_LENGTH);
-        _ = self.shared.lanes[THRESHOLD].set(sender);
+        _ = self.shared.lanes[kind].set(sender);
         requests
     }
 
@@ -205,6 +237,7 @@ pub(crate) struct Shared {
     pub namesakes: Mutex<Vec<(ValidatorKey, u64)>>,
     pub book_changes: watch::Sender<()>,
     pub set_changed: Notify,
+    pub seeks_validators: AtomicBool,
     pub traffic: Arc<Traffic>,
     pub pools: Pools,
     pub topics: [mpsc::Sender<Event>; 2],
@@ -232,6 +265,7 @@ impl Shared {
             namesakes: Mutex::default(),
             book_changes: watch::Sender::new(()),
             set_changed: Notify::new(),
+            seeks_validators: AtomicBool::new(false),
             traffic: Arc::default(),
             pools: Pools {
                 sending: Channel::ALL.map(messages::pool),
@@ -241,7 +275,7 @@ impl Shared {
             },
             topics: [t0, t1],
             consensus: to_consensus,
-            lanes: [l0.into(), l1.into(), l2.into(), OnceLock::new()],
+            lanes: [l0.into(), l1.into(), l2.into(), OnceLock::new(), OnceLock::new()],
             outsiders: Mutex::new(Budget::accepting(budget::RECORDS, Instant::now())),
             turns: Mutex::default(),
         };

@@ -44,7 +44,8 @@ pub(crate) struct Kind {
 }
 
 pub(crate) const THRESHOLD: usize = Lane::ALL.len();
-pub(crate) const KINDS: [Kind; 4] = [
+pub(crate) const PARACHAINS: usize = THRESHOLD + 1;
+pub(crate) const KINDS: [Kind; 5] = [
     Kind::of(Lane::Urgent, 16),
     Kind::of(Lane::Bulk, 8),
     Kind::of(Lane::Warp, 8),
@@ -53,6 +54,13 @@ pub(crate) const KINDS: [Kind; 4] = [
         protocol: Protocol::Threshold,
         max_open: 1,
         max_response_bytes: 1 << 10,
+        timeout: Lane::Urgent.timeout(),
+    },
+    Kind {
+        place: PARACHAINS,
+        protocol: Protocol::Parachains,
+        max_open: 16,
+        max_response_bytes: 4 << 20,
         timeout: Lane::Urgent.timeout(),
     },
 ];

@@ -51,10 +51,12 @@ pub(crate) enum Protocol {
     Request(Lane),
     /// A request for a threshold justification. A node of an earlier release lacks it.
     Threshold,
+    /// A request about a parachain's blocks, which such a node lacks too.
+    Parachains,
 }
 
 impl Protocol {
-    pub(crate) const ALL: [Self; 8] = [
+    pub(crate) const ALL: [Self; 9] = [
         Self::Hello,
         Self::Messages(Channel::Announcements),
         Self::Messages(Channel::Transactions),
@@ -63,6 +65,7 @@ impl Protocol {
         Self::Request(Lane::Bulk),
         Self::Request(Lane::Warp),
         Self::Threshold,
+        Self::Parachains,
     ];
 
     pub(crate) fn name(self, genesis: Hash) -> StreamProtocol {
@@ -76,6 +79,7 @@ impl Protocol {
             Self::Request(Lane::Bulk) => "bulk",
             Self::Request(Lane::Warp) => "warp",
             Self::Threshold => "threshold",
+            Self::Parachains => "parachains",
         };
         protocol_name(genesis, word)
     }

@@ -38,6 +38,10 @@ pub enum Error {
     Authoring(#[from] mortise_authoring::Error),
     #[error("finality stopped: {0}")]
     Finality(#[from] mortise_finality::Error),
+    #[error("checking parachains stopped: {0}")]
+    Backing(#[from] mortise_backing::Error),
+    #[error(transparent)]
+    Parachain(#[from] mortise_collator::Error),
     #[error("a service stopped unexpectedly: {0}")]
     Stopped(String),
 }

@@ -42,6 +42,16 @@ impl Folder {
         self.0.join("pool").join("journal")
     }
 
+    /// A validator's pieces of parachains' blocks.
+    pub fn pieces(&self) -> PathBuf {
+        self.0.join("pieces")
+    }
+
+    /// The folder of the relay chain node inside a parachain's.
+    pub fn relay(&self) -> Self {
+        Self(self.0.join("relay"))
+    }
+
     /// Compiled runtimes, which are made again if deleted.
     pub fn compiled_runtimes(&self) -> PathBuf {
         self.0.join("compiled")

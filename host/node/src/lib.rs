@@ -13,6 +13,7 @@ mod node;
 mod overview;
 mod preset;
 mod reports;
+mod services;
 mod spec;
 mod standing;
 mod status;

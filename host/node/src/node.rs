@@ -1,21 +1,19 @@
 //! Starting and stopping a node's services. The first of them to fail stops the node.
 
 use crate::{
-    ChainSpec, Config, Error, Folder, NetworkConfig, SyncMode, committee,
+    ChainSpec, Config, Error, Folder, NetworkConfig, SyncMode,
     guard::Guard,
-    handover, keys, metrics,
+    keys, metrics,
     overview::Overview,
-    reports::Reporter,
-    standing, status,
+    services::{self, Services},
+    standing,
     take_up::take_up,
     warping::{self, Mail},
 };
-use mortise_authoring::Author;
 use mortise_chain::{Chain, ChainError};
+use mortise_collator::Side;
 use mortise_driver::Clock;
 use mortise_executor::Executor;
-use mortise_finality::Finality;
-use mortise_gossip::Gossip;
 use mortise_keystore::{Keystore, Password};
 use mortise_link::Inboxes;
 use mortise_network::Network;
@@ -24,12 +22,11 @@ use mortise_pool::Pool;
 use mortise_rpc::{Operator, PeeringSource, Server};
 use mortise_signer::Signer;
 use mortise_state::{Pruning, Store};
-use mortise_threshold::{Holder, Peers, Threshold};
 use std::{
     net::SocketAddr,
     sync::{Arc, OnceLock},
 };
-use tokio::task::JoinSet;
+use tracing::Instrument;
 
 /// Opens a chain's database, making its genesis if there is none yet.
 pub fn open_chain(
@@ -67,6 +64,9 @@ pub struct Node {
     _monitoring: Option<Server>,
     services: Services,
     trusted_key: Arc<OnceLock<[u8; 48]>>,
+    network: Arc<Network>,
+    /// On a parachain, the full node of its relay chain.
+    relay: Option<Box<Self>>,
 }
 
 impl Node {
@@ -80,6 +80,26 @@ impl Node {
     pub async fn start_with_password(
         config: Config,
         password: Option<Password>,
+    ) -> Result<Self, Error> {
+        Self::assemble(config, password, None).await
+    }
+
+    /// Starts a node of the parachain `id`, and inside it a full node of its relay chain.
+    pub async fn start_parachain(
+        id: u32,
+        config: Config,
+        password: Option<Password>,
+        relay: Config,
+    ) -> Result<Self, Error> {
+        let relay = Box::pin(Self::start(relay)).instrument(tracing::info_span!("relay")).await?;
+        tracing::info!("The relay chain's RPC is at ws://{}", relay.rpc_address());
+        Self::assemble(config, password, Some((id, relay))).await
+    }
+
+    async fn assemble(
+        config: Config,
+        password: Option<Password>,
+        relay: Option<(u32, Self)>,
     ) -> Result<Self, Error> {
         let started_millis = Clock::System.now_millis();
         // Opening the database would make it an archive for good.
@@ -95,12 +115,17 @@ impl Node {
 
         let Config { spec, folder, name, network, pool, rpc, prometheus, .. } = config;
         let mut services = Services::default();
-        let network = network_config(network, &spec, &folder, &chain, signer.clone())?;
+        // Collators need no links of their own, and the relay chain orders whatever they seal.
+        let validator = signer.clone().filter(|_| relay.is_none());
+        let network = network_config(network, &spec, &folder, &chain, validator.clone())?;
         let (network, inboxes, driver) = Network::start(network).await?;
         services.spawn(driver);
         let Inboxes { announcements, transactions, consensus, urgent, bulk, warp: lane } = inboxes;
         let mut mail = Mail { announcements, transactions, consensus, urgent, bulk };
-        services.spawn(mortise_warp::serve(chain.clone(), network.clone(), lane));
+        match relay {
+            None => services.spawn(mortise_warp::serve(chain.clone(), network.clone(), lane)),
+            Some(_) => drop(lane),
+        }
         network.addresses().iter().for_each(|address| tracing::info!("Listening on {address}"));
 
         let node = Arc::new(Overview {
@@ -125,8 +150,8 @@ impl Node {
                 error = services.failure() => return Err(error),
             }
         }
-        take_up(&chain, node.signer.as_ref(), knows_peers)?;
-        let guard = node.signer.clone().map(|signer| Guard::install(signer, knows_peers));
+        take_up(&chain, validator.as_ref(), knows_peers)?;
+        let guard = validator.map(|signer| Guard::install(signer, knows_peers));
 
         let pool = Pool::open(chain.clone(), pool, &folder.pool_journal())?;
         let served = mortise_rpc::Node {
@@ -149,10 +174,17 @@ impl Node {
         if let Some(guard) = guard {
             services.spawn_endless("the guard against a second signer", guard.run(node.clone()));
         }
-        let threshold = threshold(&node, &pool, signing);
+        let threshold = services::threshold(&node, &pool, signing);
         let trusted_key = threshold.trusted_key.clone();
-        services.follow(&node, pool, mail, threshold, &folder);
-        Ok(Self { chain, rpc, _monitoring: monitoring, services, trusted_key })
+        match &relay {
+            None => services.follow(&node, pool, mail, threshold, &folder),
+            Some((id, Self { chain, network, .. })) => {
+                let relay = Side { chain: chain.clone(), network: network.clone() };
+                services.follow_relay(&node, pool, mail, (*id, relay), &folder);
+            }
+        }
+        let (network, relay) = (node.network.clone(), relay.map(|(_, relay)| relay.into()));
+        Ok(Self { chain, rpc, _monitoring: monitoring, services, trusted_key, network, relay })
     }
 
     /// From now on, also finalizes a block on a threshold justification by this key, when its
@@ -168,94 +200,25 @@ impl Node {
 
     /// Runs until `stop` or until a service fails, and leaves every block on disk.
     pub async fn run_until(mut self, stop: impl Future<Output = ()>) -> Result<(), Error> {
+        let mut relay = self.relay.take();
+        let relay_failure = async { Some(relay.as_mut()?.services.failure().await) };
         let outcome = tokio::select! {
             () = stop => Ok(()),
             error = self.services.failure() => Err(error),
+            Some(error) = relay_failure => Err(error),
         };
-        self.services.0.shutdown().await;
+        let outcome = outcome.and(self.stop().await);
+        match relay {
+            Some(relay) => outcome.and(relay.stop().await),
+            None => outcome,
+        }
+    }
+
+    async fn stop(mut self) -> Result<(), Error> {
+        self.services.shut_down().await;
         self.rpc.stop().await;
-        outcome.and(self.chain.sync().map_err(Error::from))
+        Ok(self.chain.sync()?)
     }
-}
-
-/// Tasks that end only by failing.
-#[derive(Default)]
-struct Services(JoinSet<Error>);
-
-impl Services {
-    fn spawn(&mut self, service: impl Future<Output: Into<Error>> + Send + 'static) {
-        self.0.spawn(async { service.await.into() });
-    }
-
-    fn spawn_endless(&mut self, name: &'static str, service: impl Future + Send + 'static) {
-        self.spawn(async move {
-            service.await;
-            Error::Stopped(name.into())
-        });
-    }
-
-    async fn failure(&mut self) -> Error {
-        let ended = self.0.join_next().await.expect("the network's driver is always there");
-        ended.unwrap_or_else(|panic| Error::Stopped(panic.to_string()))
-    }
-
-    /// Starts all that follows the chain and, on a validator, extends it.
-    fn follow(
-        &mut self,
-        node: &Arc<Overview>,
-        pool: Arc<Pool>,
-        mail: Mail,
-        threshold: Threshold,
-        folder: &Folder,
-    ) {
-        let Mail { announcements, transactions, consensus, urgent, bulk } = mail;
-        let (chain, link, clock) = (node.chain.clone(), node.network.clone(), Clock::System);
-        let sync = mortise_sync::Sync {
-            chain: chain.clone(),
-            link: link.clone(),
-            clock,
-            announcements,
-            urgent,
-            bulk,
-        };
-        let (sync, syncing) = sync.start();
-        self.spawn(syncing);
-        node.following.get_or_init(|| (sync.clone(), pool.clone()));
-        self.spawn(status::report(node.clone()));
-        self.spawn(handover::log(node.clone()));
-
-        self.spawn(pool.clone().run());
-        let gossip =
-            Gossip { pool: pool.clone(), link: link.clone(), authors: node.signer.is_some() };
-        self.spawn_endless("transaction gossip", gossip.run(transactions));
-        let reporter =
-            Reporter { chain: chain.clone(), pool: pool.clone(), signer: node.signer.clone() };
-        self.spawn_endless("the reporter of offences", reporter.run());
-        let (shares, signing) = threshold.start();
-        self.spawn_endless("the chain key", signing);
-
-        let Some(signer) = node.signer.clone() else {
-            return self.spawn(committee::follow(chain, link));
-        };
-        self.spawn(Author { chain: chain.clone(), pool, signer: signer.clone(), clock }.run());
-        let fetch = Arc::new(move |block, from| sync.fetch(block, from));
-        let backups = folder.consensus_backups();
-        let finality = Finality { chain, signer, link, inbox: consensus, fetch, backups };
-        self.spawn(finality.run_beside(shares));
-    }
-}
-
-fn threshold(node: &Overview, pool: &Arc<Pool>, keystore: Option<Arc<Keystore>>) -> Threshold {
-    let holder = |(signer, keystore)| Holder { signer, keystore, pool: pool.clone() };
-    let mut threshold = Threshold::new(node.chain.clone(), node.network.clone());
-    threshold.holder = node.signer.clone().zip(keystore).map(holder);
-    let (listing, asking) = (node.network.clone(), node.network.clone());
-    threshold.peers = Some(Peers {
-        list: Box::new(move || listing.peers().iter().map(|it| it.peer).collect()),
-        ask: Box::new(move |peer, request| asking.request_threshold(peer, request)),
-        requests: node.network.threshold_requests(),
-    });
-    threshold
 }
 
 fn peering(node: &Arc<Overview>) -> PeeringSource {

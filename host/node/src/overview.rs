@@ -8,6 +8,17 @@ use mortise_rpc::{PeerSummary, Peering};
 use mortise_signer::Signer;
 use mortise_sync::{Status, SyncHandle};
 use std::sync::{Arc, OnceLock, atomic::AtomicU64};
+use tokio::sync::watch;
+
+/// How far behind its relay chain's record a parachain's node is before it counts as syncing.
+const BEHIND: BlockNumber = 4;
+
+/// What brings a node its blocks.
+pub(crate) enum Source {
+    Peers(SyncHandle),
+    /// A relay chain, which has this height for it.
+    Relay(watch::Receiver<BlockNumber>),
+}
 
 pub(crate) struct Overview {
     pub(crate) name: String,
@@ -18,15 +29,25 @@ pub(crate) struct Overview {
     pub(crate) network: Arc<Network>,
     pub(crate) signer: Option<Arc<Signer>>,
     /// These start only once any warp sync is over.
-    pub(crate) following: OnceLock<(SyncHandle, Arc<Pool>)>,
+    pub(crate) following: OnceLock<(Source, Arc<Pool>)>,
     /// Signed transactions in the best blocks since the start.
     pub(crate) transactions: AtomicU64,
 }
 
 impl Overview {
     pub(crate) fn sync(&self) -> Status {
-        let warping = || Status { syncing: true, ..Status::default() };
-        self.following.get().map_or_else(warping, |(sync, _)| sync.status())
+        match self.following.get() {
+            None => Status { syncing: true, ..Status::default() },
+            Some((Source::Peers(sync), _)) => sync.status(),
+            Some((Source::Relay(height), _)) => {
+                let (best, height) = (self.chain.best().number, *height.borrow());
+                Status {
+                    syncing: height.saturating_sub(best) > BEHIND,
+                    target: height.max(best),
+                    ..Status::default()
+                }
+            }
+        }
     }
 
     pub(crate) fn waiting_transactions(&self) -> usize {

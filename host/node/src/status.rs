@@ -35,6 +35,9 @@ pub(crate) async fn report(node: Arc<Overview>) -> ChainError {
             let (target, speed) = (sync.target, sync.blocks_per_second);
             let left = sync.remaining.map(|left| format!(", {} s left", left.as_secs()));
             let left = left.unwrap_or_default();
+            // A parachain's node has no sync to measure it.
+            let risen = f64::from(best.number.saturating_sub(seen)) / elapsed.as_secs_f64();
+            let speed = if speed > 0.0 { speed } else { risen };
             tracing::info!("Syncing to #{target} at {speed:.0} blocks/s{left}: {heads}");
         } else {
             tracing::info!("Running: {heads}, {} in the pool", node.waiting_transactions());

@@ -7,7 +7,10 @@ mod permit;
 mod record;
 mod statement;
 
-use mortise_api::chain_key::Posting;
+use mortise_api::{
+    chain_key::Posting,
+    parachains::{Receipt, Subject, Vote},
+};
 use mortise_chain::{Chain, ChainError};
 use mortise_keystore::Keystore;
 use mortise_primitives::{BlockId, Hash, Header, Session, Slot, Validator};
@@ -147,8 +150,7 @@ impl Signer {
         if kind == Statement::Address && self.permits.of(validator) == Permit::Stop {
             return None;
         }
-        let message = kind.message(self.chain.genesis_hash(), content);
-        self.keystore.seal_key(validator)?.sign(&message).try_into().ok()
+        self.sign(validator, &kind.message(self.chain.genesis_hash(), content))
     }
 
     /// Whether this node has the seal key, and nothing shows that another uses it.
@@ -159,8 +161,18 @@ impl Signer {
     /// Signs a posting about the chain key. The chain takes the first of a phase, and a second is no
     /// offence, so nothing is recorded.
     pub fn post(&self, seal: &[u8; 32], posting: &Posting) -> Option<[u8; 64]> {
-        let message = posting.message(self.chain.genesis_hash());
-        self.keystore.seal_key(seal)?.sign(&message).try_into().ok()
+        self.sign(seal, &posting.message(self.chain.genesis_hash()))
+    }
+
+    /// Signs a vote on a parachain's candidate. The caller sees to it that none contradicts another.
+    pub fn attest(&self, seal: &[u8; 32], subject: &Subject, vote: Vote) -> Option<[u8; 64]> {
+        let message = vote.message(self.chain.genesis_hash(), subject);
+        self.acts_as(seal).then(|| self.sign(seal, &message))?
+    }
+
+    /// Signs a receipt as its collator, for the relay chain with this genesis.
+    pub fn collate(&self, relay: Hash, receipt: &Receipt) -> Option<[u8; 64]> {
+        self.sign(&receipt.collator, &receipt.message(relay))
     }
 
     /// Checks that committing to `block` would contradict nothing signed before.
@@ -183,6 +195,10 @@ impl Signer {
         }
         drop(record);
         Ok(key.sign(&commitment.message()))
+    }
+
+    fn sign(&self, seal: &[u8; 32], message: &[u8]) -> Option<[u8; 64]> {
+        self.keystore.seal_key(seal)?.sign(message).try_into().ok()
     }
 
     fn check_permit(&self, validator: &Validator) -> Result<(), SignError> {

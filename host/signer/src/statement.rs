@@ -6,7 +6,7 @@ use mortise_primitives::Hash;
 
 /// The kind of a signed statement. The signature binds the kind and the chain, and the message is
 /// longer than the bare hash that seals a block, so none can pass for another. The third kind is a
-/// [`mortise_api::chain_key::Posting`].
+/// [`mortise_api::chain_key::Posting`], and the fourth and fifth are in [`mortise_api::parachains`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode)]
 pub enum Statement {
     /// Which node a validator is, and where it can be reached.

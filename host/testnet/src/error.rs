@@ -1,6 +1,7 @@
 //! Why a network did not start.
 
 use crate::{Exit, MAX_DELAY, MAX_NODES};
+use mortise_api::parachains::MAX_PARACHAINS;
 use std::{
     io,
     path::{Path, PathBuf},
@@ -14,6 +15,10 @@ use std::{
 pub enum Error {
     #[error("a testnet has 1 to {MAX_NODES} validators, and at most {MAX_NODES} full nodes")]
     Size,
+    #[error("a relay chain has at most {MAX_PARACHAINS} parachains")]
+    TooManyParachains,
+    #[error("the runtime has no Parachains module")]
+    NoParachains,
     #[error("the delay is at most {MAX_DELAY:?}, or nodes cannot finish a handshake")]
     Delay,
     #[error("the last node's RPC port would be over 65535: give a lower --rpc-port")]

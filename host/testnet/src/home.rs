@@ -1,6 +1,7 @@
 //! A network's folder: its chain spec, what that was made from, and a base path for each node.
 
-use crate::{Config, Error};
+use crate::{Config, Error, parachain_spec, parachains};
+use mortise_api::parachains::{ParaId, account_of};
 use mortise_crypto::hashing::blake2_256;
 use mortise_keystore::{KeyType, Keystore};
 use mortise_service::{Folder, Preset, dev_validator};
@@ -29,6 +30,8 @@ struct Origin {
     validators: u16,
     session_blocks: Option<u32>,
     runtime_hash: Option<String>,
+    #[serde(default)]
+    parachains: u16,
 }
 
 impl Home {
@@ -56,6 +59,9 @@ impl Home {
             progress("Making the genesis");
             let spec = make_spec(config)?;
             home.write(&origin_file, &serde_json::to_string(&wanted).expect("it is plain data"))?;
+            for id in config.parachain_ids() {
+                home.write(&home.spec_of(Some(id)), &parachain_spec(id).to_json(false)?)?;
+            }
             // Last, so that a folder with a spec is complete.
             home.write(&home.spec(), &spec)?;
         }
@@ -66,20 +72,34 @@ impl Home {
         self.path.join("spec.json")
     }
 
+    pub(crate) fn spec_of(&self, parachain: Option<ParaId>) -> PathBuf {
+        parachain.map_or_else(|| self.spec(), |id| self.path.join(format!("parachain-{id}.json")))
+    }
+
     /// Gives a node its base path, with the keys of `uri` and the compiled runtimes that all share.
-    pub(crate) fn prepare_node(&self, index: u16, uri: Option<&str>) -> Result<PathBuf, Error> {
+    pub(crate) fn prepare_node(
+        &self,
+        index: u16,
+        parachain: Option<ParaId>,
+        uri: Option<&str>,
+    ) -> Result<PathBuf, Error> {
         let base = self.path.join(format!("node-{index}"));
-        let folder = Folder::new(&base, &PRESET.spec(None).id);
+        let folder =
+            Folder::new(&base, &parachain.map_or_else(|| PRESET.spec(None), parachain_spec).id);
         let keystore = Keystore::open(&folder.keystore())?;
         if let Some(uri) = uri {
             keystore.insert(KeyType::Seal, uri)?;
             keystore.insert(KeyType::Bls, uri)?;
         }
-        let (shared, link) = (self.path.join("compiled"), folder.compiled_runtimes());
+        let shared = self.path.join("compiled");
         fs::create_dir_all(&shared).map_err(Error::at(&shared))?;
         // Made anew, since the folder may have moved. Without it a node only compiles for itself.
-        _ = fs::remove_file(&link);
-        _ = std::os::unix::fs::symlink(shared, link);
+        for folder in [parachain.map(|_| folder.relay()), Some(folder)].into_iter().flatten() {
+            let link = folder.compiled_runtimes();
+            _ = link.parent().map(fs::create_dir_all);
+            _ = fs::remove_file(&link);
+            _ = std::os::unix::fs::symlink(&shared, link);
+        }
         Ok(base)
     }
 
@@ -110,10 +130,16 @@ fn make_spec(config: &Config) -> Result<String, Error> {
     participants.validators = uris.map(|uri| dev_validator(&uri)).collect();
     participants.funded.extend(participants.validators.iter().map(|(account, _)| *account));
     participants.funded.extend(&config.funded);
+    participants.funded.extend(config.parachain_ids().map(account_of));
     participants.funded.sort();
     participants.funded.dedup();
     participants.session_blocks = config.session_blocks;
-    Ok(PRESET.spec_with(config.runtime.clone(), participants).to_json(false)?)
+    let spec = PRESET.spec_with(config.runtime.clone(), participants).to_json(false)?;
+    if config.parachains == 0 {
+        Ok(spec)
+    } else {
+        parachains::register(&spec, config.parachain_ids())
+    }
 }
 
 impl Origin {
@@ -123,6 +149,7 @@ impl Origin {
             validators: config.validators,
             session_blocks: config.session_blocks,
             runtime_hash: config.runtime.as_deref().map(blake2_256).map(hex::encode),
+            parachains: config.parachains,
         }
     }
 
@@ -135,6 +162,8 @@ impl Origin {
     fn difference(&self, wanted: &Self) -> Option<String> {
         if wanted.validators != self.validators {
             Some(format!("--validators {}", self.validators))
+        } else if wanted.parachains != self.parachains {
+            Some(format!("--parachains {}", self.parachains))
         } else if wanted.session_blocks.is_some() && wanted.session_blocks != self.session_blocks {
             let given = self.session_blocks.map(|blocks| format!("--session-blocks {blocks}"));
             Some(given.unwrap_or_else(|| "no --session-blocks".into()))
@@ -185,6 +214,7 @@ mod tests {
         };
         assert!(refused(|config| config.validators = 5).contains("--validators 4"));
         assert!(refused(|config| config.session_blocks = Some(9)).contains("--session-blocks 8"));
+        assert!(refused(|config| config.parachains = 1).contains("--parachains 0"));
         assert!(refused(|config| config.runtime = Some(vec![2])).contains("another runtime"));
     }
 

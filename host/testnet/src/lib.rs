@@ -5,13 +5,16 @@
 
 mod error;
 mod home;
+mod parachains;
 mod process;
 mod proxy;
 
 pub use error::Error;
+pub use parachains::{PARACHAIN_RUNTIME, parachain_spec};
 pub use process::Exit;
 
 use home::Home;
+use mortise_api::parachains::{MAX_PARACHAINS, ParaId};
 use mortise_primitives::AccountId;
 use mortise_service::DevAccount;
 use process::Process;
@@ -45,6 +48,8 @@ pub struct Config {
     pub validators: u16,
     /// How many nodes besides, which only follow.
     pub full_nodes: u16,
+    /// How many parachains, each with a collator.
+    pub parachains: u16,
     /// The first node's RPC port, and the others take the next. With 0 each takes a free one.
     pub rpc_port: u16,
     /// The blocks in a session, if not the runtime's own choice.
@@ -66,6 +71,7 @@ impl Config {
             binary,
             validators,
             full_nodes: 0,
+            parachains: 0,
             rpc_port: 0,
             session_blocks: None,
             runtime: None,
@@ -79,6 +85,9 @@ impl Config {
     fn check(&self) -> Result<(), Error> {
         if !(1..=MAX_NODES).contains(&self.validators) || self.full_nodes > MAX_NODES {
             return Err(Error::Size);
+        }
+        if usize::from(self.parachains) > MAX_PARACHAINS {
+            return Err(Error::TooManyParachains);
         }
         if self.delay > MAX_DELAY {
             return Err(Error::Delay);
@@ -94,11 +103,23 @@ impl Config {
     }
 
     fn nodes(&self) -> u16 {
-        self.validators + self.full_nodes
+        self.validators + self.full_nodes + self.parachains
+    }
+
+    fn parachain_ids(&self) -> impl Iterator<Item = ParaId> + use<> {
+        1..=self.parachains.into()
+    }
+
+    /// The parachain that a node collates for.
+    fn parachain(&self, index: u16) -> Option<ParaId> {
+        index.checked_sub(self.validators + self.full_nodes).map(|nth| ParaId::from(nth) + 1)
     }
 
     /// A validator's secret URI is its name after `//`.
     fn name(&self, index: u16) -> String {
+        if let Some(id) = self.parachain(index) {
+            return parachains::collator_name(id);
+        }
         match DevAccount::ALL.get(usize::from(index)) {
             _ if index >= self.validators => format!("Full{index}"),
             Some(account) => format!("{account:?}"),
@@ -119,6 +140,9 @@ pub struct Node {
     pub name: String,
     /// Whether it is a validator.
     pub validator: bool,
+    /// The parachain that it collates for. Its addresses are then that chain's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub parachain: Option<ParaId>,
     /// The id of its process.
     pub pid: u32,
     /// The `ws://` URL of its JSON-RPC server.
@@ -163,13 +187,20 @@ impl Testnet {
 
     async fn add(&mut self, config: &Config, index: u16) -> Result<(), Error> {
         let (name, uri) = (config.name(index), config.validator_uri(index));
-        let base_path = self.home.prepare_node(index, uri.as_deref())?;
+        let parachain = config.parachain(index);
+        let keys = parachain.map(|_| format!("//{name}")).or(uri.clone());
+        let base_path = self.home.prepare_node(index, parachain, keys.as_deref())?;
         let rpc_port = if config.rpc_port == 0 { 0 } else { config.rpc_port + index };
         let proxy =
             (!config.delay.is_zero()).then(Proxy::bind).transpose().map_err(Error::Proxy)?;
 
         let mut command = Command::new(&config.binary);
-        command.arg("--chain").arg(self.spec()).arg("--base-path").arg(&base_path);
+        if let Some(id) = parachain {
+            command
+                .args(["collator", "--para-id", &id.to_string(), "--relay-chain"])
+                .arg(self.spec());
+        }
+        command.arg("--chain").arg(self.home.spec_of(parachain)).arg("--base-path").arg(&base_path);
         command.arg("--node-key-file").arg(base_path.join("node-key"));
         command.args(["--name", &name, "--rpc-port", &rpc_port.to_string()]);
         command.args(["--listen-addr", &multiaddress((Ipv4Addr::LOCALHOST, 0).into())]);
@@ -178,8 +209,9 @@ impl Testnet {
         if let Some(proxy) = &proxy {
             command.args(["--public-addr", &multiaddress(proxy.address)]);
         }
-        for earlier in self.nodes.iter().rev().take(BOOTNODES) {
-            command.args(["--bootnodes", &earlier.p2p]);
+        let flag = if parachain.is_some() { "--relay-bootnodes" } else { "--bootnodes" };
+        for earlier in self.nodes.iter().rev().filter(|it| it.parachain.is_none()).take(BOOTNODES) {
+            command.args([flag, &earlier.p2p]);
         }
 
         let log = base_path.join("node.log");
@@ -193,6 +225,7 @@ impl Testnet {
         self.nodes.push(Node {
             name,
             validator: uri.is_some(),
+            parachain,
             pid: process.id(),
             rpc: ready.rpc,
             p2p: format!("{}/p2p/{}", multiaddress(public), ready.peer_id),
@@ -202,7 +235,7 @@ impl Testnet {
         Ok(())
     }
 
-    /// The validators and then the full nodes, those that have exited too.
+    /// The validators, the full nodes and the collators, those that have exited too.
     pub fn nodes(&self) -> &[Node] {
         &self.nodes
     }
@@ -252,6 +285,10 @@ mod tests {
         assert!(matches!(check(Config { validators: 0, ..config() }), Err(Error::Size)));
         assert!(matches!(check(Config { validators: 129, ..config() }), Err(Error::Size)));
         assert!(matches!(check(Config { full_nodes: u16::MAX, ..config() }), Err(Error::Size)));
+        assert!(matches!(
+            check(Config { parachains: 17, ..config() }),
+            Err(Error::TooManyParachains)
+        ));
         assert!(matches!(check(Config { delay: MAX_DELAY * 2, ..config() }), Err(Error::Delay)));
         assert!(matches!(check(Config { rpc_port: 65_533, ..config() }), Err(Error::PortRange)));
     }

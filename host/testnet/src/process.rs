@@ -117,6 +117,9 @@ impl Process {
 
 impl Ready {
     fn parse(log: &str) -> Option<Self> {
+        // A collator's log also has the lines of the relay chain node inside it.
+        let log =
+            String::from_iter(log.split_inclusive('\n').filter(|line| !line.contains(" relay: ")));
         // A word counts only once something ends it, since the last line may be half written.
         let after = |text| Some(log.split_once(text)?.1.split_once(char::is_whitespace)?.0);
         let (ip, rest) = after("Listening on /ip4/")?.split_once("/tcp/")?;

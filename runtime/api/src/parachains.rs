@@ -12,7 +12,7 @@ pub use validation::{BlockInput, Head, MAIL_KEY, Mail, ValidateBlock};
 use crate::call;
 use alloc::vec::Vec;
 use codec::{Decode, Encode};
-use mortise_primitives::{Balance, BlockNumber, Extrinsic, Hash};
+use mortise_primitives::{AccountId, Balance, BlockNumber, Extrinsic, Hash};
 use scale_info::TypeInfo;
 
 /// The most parachains of one relay chain.
@@ -31,6 +31,11 @@ pub const MAX_SENT: usize = 8;
 pub const MAX_TAKEN: usize = 16;
 /// For how many blocks after its relay parent a candidate can be included.
 pub const MAX_AGE: BlockNumber = 32;
+
+/// The account that pays for a parachain's messages. Nobody has its key.
+pub fn account_of(para: ParaId) -> AccountId {
+    AccountId(Hash::of(&(b"mortise-parachain", para).encode()).0)
+}
 
 /// Where a parachain stands.
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode, TypeInfo)]

@@ -159,7 +159,11 @@ impl Node {
             let fetch = Arc::new(move |block, from| handle.fetch(block, from));
             let backups = folder.join("units");
             let finality = Finality { chain: chain.clone(), signer, link, inbox, fetch, backups };
-            services.spawn(finality.run_beside(shares).map(|error| error.to_string()));
+            services.spawn(
+                finality
+                    .run_beside(vec![(mortise_link::CHAIN_KEY_SHARE, shares)])
+                    .map(|error| error.to_string()),
+            );
         }
         drop(entered);
         let (validators, serving) = Default::default();

@@ -220,7 +220,9 @@ impl Overlay {
     }
 
     pub(crate) fn compute_update(&self) -> Result<Update, ReadError> {
-        let Base::Whole(trie) = &self.base else { return Err(ReadError::Witness("is no database")) };
+        let Base::Whole(trie) = &self.base else {
+            return Err(ReadError::Witness("is no database"));
+        };
         Update::compute(trie, changes(&self.cells))
     }
 

@@ -47,7 +47,8 @@ fn a_recorded_witness_gives_the_whole_states_answers_and_has_no_item_to_spare() 
         let mut recording = Overlay::over_witness(Witness::recording(state.clone()));
         assert_eq!(play(seed, &mut recording), expected, "seed {seed}");
         let items = recording.witness().unwrap().used();
-        let over = |items| play(seed, &mut Overlay::over_witness(Witness::new(state.root(), items)));
+        let over =
+            |items| play(seed, &mut Overlay::over_witness(Witness::new(state.root(), items)));
         assert_eq!(over(items.clone()), expected, "seed {seed}");
         for missing in (0..items.len()).filter(|&at| items[at] != [0]).step_by(3) {
             let short = [&items[..missing], &items[missing + 1..]].concat();
@@ -60,7 +61,8 @@ fn a_recorded_witness_gives_the_whole_states_answers_and_has_no_item_to_spare() 
 fn damaged_nodes_give_errors_or_answers_and_never_a_panic() {
     for seed in 0..1_000 {
         let random = &mut StdRng::seed_from_u64(seed);
-        let mut items = state(seed % 50).prove(&Vec::from_iter((0..40).map(|_| key(random)))).unwrap();
+        let mut items =
+            state(seed % 50).prove(&Vec::from_iter((0..40).map(|_| key(random)))).unwrap();
         let mut top = items[random.random_range(0..items.len())].clone();
         let at = random.random_range(0..top.len().min(4));
         top[at] ^= 1 << random.random_range(0..8);

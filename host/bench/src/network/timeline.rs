@@ -59,11 +59,16 @@ impl Timeline {
             let authored = self.authored.get(&block.hash).filter(|at| window.contains(at))?;
             Some(at.saturating_duration_since(*authored))
         };
-        let mut times: Vec<_> = self.finalized.iter().flatten().filter_map(time).collect();
+        Latency::of(self.finalized.iter().flatten().filter_map(time).collect())
+    }
+}
+
+impl Latency {
+    pub(crate) fn of(mut times: Vec<Duration>) -> Option<Self> {
         times.sort();
         let samples = times.len();
         let rank = |percent: usize| Some(times[(samples * percent).div_ceil(100).checked_sub(1)?]);
-        Some(Latency { median: rank(50)?, p99: rank(99)?, samples })
+        Some(Self { median: rank(50)?, p99: rank(99)?, samples })
     }
 }
 

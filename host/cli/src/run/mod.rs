@@ -2,6 +2,7 @@
 
 mod network;
 mod pool;
+mod relay;
 mod rpc;
 
 use crate::{
@@ -14,6 +15,7 @@ use crate::{
 use mortise_service::{Config, DevAccount, Node, SyncMode};
 use network::NetworkArgs;
 use pool::PoolArgs;
+use relay::RelayArgs;
 use rpc::{PrometheusArgs, RpcArgs};
 use std::net::{Ipv4Addr, TcpListener};
 use std::path::PathBuf;
@@ -63,6 +65,8 @@ pub(crate) struct Args {
     prometheus: PrometheusArgs,
     #[command(flatten)]
     logging: Logging,
+    #[command(flatten)]
+    relay: RelayArgs,
 }
 
 #[derive(clap::Args)]
@@ -96,6 +100,20 @@ enum Sync {
     Warp,
 }
 
+impl From<Sync> for SyncMode {
+    fn from(sync: Sync) -> Self {
+        match sync {
+            Sync::Full => Self::Full,
+            Sync::Warp => Self::Warp,
+        }
+    }
+}
+
+pub(crate) async fn collate(args: Args) -> anyhow::Result<()> {
+    anyhow::ensure!(args.relay.para_id.is_some(), "a collator needs --para-id and --relay-chain");
+    run(Args { validator: true, ..args }).await
+}
+
 pub(crate) async fn run(mut args: Args) -> anyhow::Result<()> {
     args.logging.start()?;
     let mut stop = std::pin::pin!(stop_signal(args.stop_with_stdin)?);
@@ -117,7 +135,11 @@ pub(crate) async fn run(mut args: Args) -> anyhow::Result<()> {
     let name = args.name.or(dev_account.map(|account| format!("{account:?}")));
     let name = name.unwrap_or_else(|| "mortise".into());
 
-    let role = if validator { "validator" } else { "full node" };
+    let role = match (validator, args.relay.para_id) {
+        (false, _) => "full node",
+        (true, None) => "validator",
+        (true, Some(_)) => "collator",
+    };
     tracing::info!("Mortise {}, {role} {name:?} on {}", env!("CARGO_PKG_VERSION"), spec.name);
     tracing::info!("Database at {}", folder.database().display());
     let config = Config {
@@ -127,17 +149,21 @@ pub(crate) async fn run(mut args: Args) -> anyhow::Result<()> {
         validator,
         dev_account,
         pruning: args.pruning.state_pruning,
-        sync: match args.sync {
-            Sync::Full => SyncMode::Full,
-            Sync::Warp => SyncMode::Warp,
-        },
+        sync: args.sync.into(),
         network: args.network.config(dev)?,
         pool: args.pool.limits(),
         rpc: args.rpc.config(dev),
         prometheus: args.prometheus.address(),
     };
+    let relay = args.relay.config(&config)?;
+    let start = async {
+        match relay {
+            Some((id, relay)) => Node::start_parachain(id, config, password, relay).await,
+            None => Node::start_with_password(config, password).await,
+        }
+    };
     let node = tokio::select! {
-        node = Node::start_with_password(config, password) => node?,
+        node = start => node?,
         () = &mut stop => return Ok(()),
     };
     args.chain_key.inspect(|&key| node.trust_chain_key(key));

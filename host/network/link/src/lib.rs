@@ -48,6 +48,8 @@ pub enum Lane {
 pub const MAX_CONSENSUS_BYTES: usize = 4 << 20;
 /// The first byte of such a message if it is for the chain key, and not for finality.
 pub const CHAIN_KEY_SHARE: u8 = 3;
+/// And if it has statements on a parachain's candidate.
+pub const PARACHAIN_NOTICE: u8 = 4;
 
 impl Topic {
     /// Every topic.

@@ -134,7 +134,8 @@ impl Driver {
 
     /// The peers that this node should have a link with, and has not.
     fn wanted(&self, now: Instant) -> BTreeMap<Peer, Target> {
-        let is_validator = !self.shared.proofs.lock().is_empty();
+        let seeks_validators = !self.shared.proofs.lock().is_empty()
+            || self.shared.seeks_validators.load(std::sync::atomic::Ordering::Relaxed);
         let peers = self.shared.peers.lock();
         let missing = |peer: Peer| {
             peer != self.shared.me
@@ -156,7 +157,7 @@ impl Driver {
                 want(peer, addresses.clone(), EAGER);
             }
         }
-        for validator in peers.book.validators().iter().filter(|_| is_validator) {
+        for validator in peers.book.validators().iter().filter(|_| seeks_validators) {
             for (nth, record) in peers.book.records_of(validator).enumerate() {
                 if !self.reserved_only && missing(record.peer()) {
                     want(record.peer(), record.addresses(), if nth == 0 { EAGER } else { PATIENT });

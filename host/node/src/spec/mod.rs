@@ -120,6 +120,12 @@ impl ChainSpec {
         })
     }
 
+    /// The head that a relay chain registers the chain with, as a parachain.
+    pub fn genesis_head(&self) -> Result<Vec<u8>, SpecError> {
+        let executor = Executor::from_environment(None).map_err(ChainError::from)?;
+        Ok(codec::Encode::encode(&self.genesis(&executor)?.head(&executor)?))
+    }
+
     /// The spec as a file, with settings to edit or, if `raw` or if it was raw, the state itself.
     /// Either way the genesis is built first, so a spec that is written is one that runs.
     pub fn to_json(&self, raw: bool) -> Result<String, SpecError> {

@@ -99,9 +99,12 @@ pub type Statement = (Subject, Attestation);
 impl Attestation {
     /// Whether that validator of `session`, which the caller trusts, signed it.
     pub fn holds(&self, genesis: Hash, session: &Session, subject: &Subject) -> bool {
-        let signer = session.validators.get(self.seat as usize).filter(|_| session.id == subject.session);
+        let signer =
+            session.validators.get(self.seat as usize).filter(|_| session.id == subject.session);
         let message = self.vote.message(genesis, subject);
-        signer.is_some_and(|it| signatures::verify(Scheme::Ed25519, &self.signature, &message, &it.seal))
+        signer.is_some_and(|it| {
+            signatures::verify(Scheme::Ed25519, &self.signature, &message, &it.seal)
+        })
     }
 }
 
@@ -133,18 +136,24 @@ impl Misconduct {
     pub fn holds(&self, genesis: Hash, session: &Session, roster: &Roster) -> bool {
         let (subject, own) = self.statement();
         let signed = |subject, it: &Attestation| it.holds(genesis, session, subject);
-        let opposes = |it: &Attestation| it.vote.verdict().zip(own.vote.verdict()).is_some_and(|(a, b)| a != b);
+        let opposes = |it: &Attestation| {
+            it.vote.verdict().zip(own.vote.verdict()).is_some_and(|(a, b)| a != b)
+        };
         signed(subject, own)
             && match self {
                 Self::TwoCandidates(_, (other, second)) => {
-                    (own.vote, second.vote, second.seat) == (Vote::Candidate, Vote::Candidate, own.seat)
+                    (own.vote, second.vote, second.seat)
+                        == (Vote::Candidate, Vote::Candidate, own.seat)
                         && other != subject
                         && Subject { hash: subject.hash, ..*other } == *subject
                         && signed(other, second)
                 }
-                Self::BothWays(_, second) => second.seat == own.seat && opposes(second) && signed(subject, second),
+                Self::BothWays(_, second) => {
+                    second.seat == own.seat && opposes(second) && signed(subject, second)
+                }
                 Self::OutsideGroup(_) => {
-                    own.vote.is_the_groups() && !roster.assigns(own.seat, subject.para, subject.relay_parent)
+                    own.vote.is_the_groups()
+                        && !roster.assigns(own.seat, subject.para, subject.relay_parent)
                 }
                 Self::Overruled(_, quorum) => {
                     quorum.len() == session.quorum()

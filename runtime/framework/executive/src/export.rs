@@ -22,7 +22,8 @@ macro_rules! export {
             let version: $crate::Version = $version;
             let version = $crate::Version { spec: version.spec.max(least), ..version };
             if const { $crate::is_parachain!() }
-                && let answer @ Some(_) = $crate::answer_parachain::<$runtime>(version, method, input)
+                && let answer @ Some(_) =
+                    $crate::answer_parachain::<$runtime>(version, method, input)
             {
                 return answer;
             }

@@ -30,7 +30,8 @@ pub use mortise_system::System;
 
 #[doc(hidden)]
 pub use {
-    apis::answer, export::least_spec, metadata::describe_calls, mortise_framework as framework, parachain::answer_parachain,
+    apis::answer, export::least_spec, metadata::describe_calls, mortise_framework as framework,
+    parachain::answer_parachain,
 };
 #[cfg(target_arch = "wasm32")]
 #[doc(hidden)]

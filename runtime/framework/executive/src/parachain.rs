@@ -18,17 +18,28 @@ use mortise_framework::{
 };
 
 /// Answers the one method that `mortise build --parachain` adds.
-pub fn answer_parachain<R: Runtime>(version: Version, method: &str, mut input: &[u8]) -> Option<Vec<u8>> {
+pub fn answer_parachain<R: Runtime>(
+    version: Version,
+    method: &str,
+    mut input: &[u8],
+) -> Option<Vec<u8>> {
     if method != ValidateBlock::METHOD {
         return None;
     }
-    let decoded = ValidateBlock::decode_all(&mut input)
-        .and_then(|ValidateBlock(code, input)| Ok((code, BlockInput::decode_all(&mut &input[..])?)));
-    let effects = decoded.or(Err("the block does not decode")).and_then(|(code, input)| validate::<R>(version, code, input));
+    let decoded = ValidateBlock::decode_all(&mut input).and_then(|ValidateBlock(code, input)| {
+        Ok((code, BlockInput::decode_all(&mut &input[..])?))
+    });
+    let effects = decoded
+        .or(Err("the block does not decode"))
+        .and_then(|(code, input)| validate::<R>(version, code, input));
     Some(effects.unwrap_or_else(|why| log::abort(why)).encode())
 }
 
-fn validate<R: Runtime>(version: Version, code: Hash, input: BlockInput) -> Result<Effects, &'static str> {
+fn validate<R: Runtime>(
+    version: Version,
+    code: Hash,
+    input: BlockInput,
+) -> Result<Effects, &'static str> {
     let BlockInput { parent, mut block, new_code } = input;
     let header = block.header.clone();
     ensure!(header.parent_hash == parent.header.hash(), "the block does not extend the head");
@@ -48,7 +59,8 @@ fn validate<R: Runtime>(version: Version, code: Hash, input: BlockInput) -> Resu
     block::execute::<R>(version, block);
 
     let mail = storage::get(MAIL_KEY).map(|mail| DecodeAll::decode_all(&mut &mail[..]));
-    let (taken, sent): (Vec<Message>, _) = mail.transpose().or(Err("the mail does not decode"))?.unwrap_or_default();
+    let (taken, sent): (Vec<Message>, _) =
+        mail.transpose().or(Err("the mail does not decode"))?.unwrap_or_default();
     let parent_hash = Hash::of(&parent.encode());
     let session = match header.number == parent.session.last_block {
         true => header.digest.next_session().or(Err("the session ends without a successor"))?,

@@ -23,7 +23,8 @@ impl Benchmarks for Mailbox {
         bench.call("the most both ways", |case| {
             self.outbox.set(&messages(case, MAX_WAITING));
             storage::clear(MAIL_KEY);
-            let mail = Mail { inbound: messages(case, MAX_TAKEN), full: vec![], most: MAX_SENT as u32 };
+            let mail =
+                Mail { inbound: messages(case, MAX_TAKEN), full: vec![], most: MAX_SENT as u32 };
             Ok((Origin::Inherent, MailboxCall::Exchange { mail: mail.into() }))
         });
         bench.hooks("any block", |_| Ok(2));

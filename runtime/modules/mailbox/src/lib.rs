@@ -71,7 +71,12 @@ pub enum Error {
 impl Mailbox {
     /// Sends a message to another parachain, or with 0 to the relay chain.
     #[call(index = 0, weight = Self::POST.reads(2).writes(2))]
-    pub fn send(&self, Signed(sender): Signed, destination: ParaId, payload: Payload) -> Outcome<Error> {
+    pub fn send(
+        &self,
+        Signed(sender): Signed,
+        destination: ParaId,
+        payload: Payload,
+    ) -> Outcome<Error> {
         self.post(destination, sender, payload)?;
         Ok(self.balances.burn(&sender, self.price)?)
     }
@@ -84,10 +89,14 @@ impl Mailbox {
         ensure!(!storage::contains(MAIL_KEY), Error::Repeated);
         let Mail { inbound, full, most } = *mail;
         let is_short = inbound.iter().all(|it| it.payload.len() <= MAX_PAYLOAD_BYTES);
-        ensure!(is_short && inbound.len() <= MAX_TAKEN && full.len() <= MAX_PARACHAINS, Error::TooMuch);
+        ensure!(
+            is_short && inbound.len() <= MAX_TAKEN && full.len() <= MAX_PARACHAINS,
+            Error::TooMuch
+        );
         let mut outbox = self.outbox.get();
         let has_room = |message: &mut Message| !full.contains(&message.chain);
-        let sent = Vec::from_iter(outbox.extract_if(.., has_room).take(MAX_SENT.min(most as usize)));
+        let sent =
+            Vec::from_iter(outbox.extract_if(.., has_room).take(MAX_SENT.min(most as usize)));
         self.outbox.set(&outbox);
         storage::set(MAIL_KEY, &(&inbound, &sent).encode());
         for Message { chain: source, sender, payload } in inbound {
@@ -106,7 +115,12 @@ impl Mailbox {
     pub const POST: Weight = Weight::micros(80);
 
     /// Queues a message, for free.
-    pub fn post(&self, destination: ParaId, sender: AccountId, payload: Payload) -> Result<(), Error> {
+    pub fn post(
+        &self,
+        destination: ParaId,
+        sender: AccountId,
+        payload: Payload,
+    ) -> Result<(), Error> {
         ensure!(self.is_open, Error::Closed);
         let waiting = self.outbox.get();
         let alike = waiting.iter().filter(|it| it.chain == destination).count();
@@ -117,7 +131,9 @@ impl Mailbox {
 
     /// The messages that this block took, in order. Read them in `on_finalize`.
     pub fn received(&self) -> Vec<Message> {
-        storage::get(MAIL_KEY).and_then(|mail| Decode::decode(&mut &mail[..]).ok()).unwrap_or_default()
+        storage::get(MAIL_KEY)
+            .and_then(|mail| Decode::decode(&mut &mail[..]).ok())
+            .unwrap_or_default()
     }
 }
 

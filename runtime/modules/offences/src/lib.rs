@@ -164,7 +164,13 @@ impl Offences {
 
     /// Slashes and chills a validator that is [`Self::punishable`], on evidence that the caller has
     /// checked.
-    pub fn convict(&self, session: u64, offender: AccountId, kind: Kind, reporter: Option<AccountId>) {
+    pub fn convict(
+        &self,
+        session: u64,
+        offender: AccountId,
+        kind: Kind,
+        reporter: Option<AccountId>,
+    ) {
         let now = self.staking.session.progress().map_or(session, |progress| progress.session);
         self.reports.update(&now, |punished| punished.push(offender));
         self.last_punished.insert(&offender, &now);

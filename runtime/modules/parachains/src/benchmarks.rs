@@ -7,7 +7,7 @@ use mortise_framework::{
     api::parachains::{
         Attestation, Backed, Effects, MAX_CODE_BYTES, MAX_HEAD_BYTES, MAX_PARACHAINS,
         MAX_PAYLOAD_BYTES, MAX_SENT, MAX_TAKEN, Message, Misconduct, ParaId, Receipt, Roster, Seat,
-        Subject, Vote,
+        Subject, Vote, account_of,
     },
     prelude::*,
 };
@@ -21,7 +21,9 @@ fn attest(
     seats: impl Iterator<Item = Seat>,
 ) -> Result<Vec<Attestation>, Halt> {
     let message = vote.message(genesis_hash(), subject);
-    seats.map(|seat| Ok(Attestation { seat, vote, signature: case.sign_ed25519(seat, &message)? })).collect()
+    seats
+        .map(|seat| Ok(Attestation { seat, vote, signature: case.sign_ed25519(seat, &message)? }))
+        .collect()
 }
 
 fn message(case: &Case, chain: ParaId) -> Message {
@@ -32,7 +34,9 @@ impl Parachains {
     /// Registers the parachains from 1 to `last` and no others, and draws their roster.
     fn stage(&self, last: ParaId) -> Result<Roster, Halt> {
         self.paras.remove();
-        (1..=last).try_for_each(|id| self.add(id, &[1], &[1; MAX_HEAD_BYTES][..if id == 1 { MAX_HEAD_BYTES } else { 1 }]))?;
+        (1..=last).try_for_each(|id| {
+            self.add(id, &[1], &[1; MAX_HEAD_BYTES][..if id == 1 { MAX_HEAD_BYTES } else { 1 }])
+        })?;
         let now = self.session.progress().ok_or("a chain without a session")?;
         self.draw_roster(now.first_block, &self.paras.get());
         Ok(self.rosters.get(&now.session).ok_or("no roster")?)
@@ -43,7 +47,7 @@ impl Parachains {
         let head = vec![2; case.size("head", 0..=MAX_HEAD_BYTES)];
         let roster = self.stage(LAST)?;
         (0..taken).for_each(|source| self.enqueue(1, message(case, source as ParaId)));
-        self.balances.mint(&Self::account(1), Balance::MAX >> 32)?;
+        self.balances.mint(&account_of(1), Balance::MAX >> 32)?;
         let effects = Effects {
             parent: Hash::of(&self.heads.get(&1).unwrap_or_default()),
             head,
@@ -79,25 +83,31 @@ impl Parachains {
 
 impl Benchmarks for Parachains {
     fn benchmarks(&self, bench: &mut Bench<ParachainsCall>) {
-        let set_heads = |candidates| Ok((Origin::Inherent, ParachainsCall::SetHeads { candidates }));
+        let set_heads =
+            |candidates| Ok((Origin::Inherent, ParachainsCall::SetHeads { candidates }));
         bench.call("no candidate", |_| set_heads(BoundedVec::default()));
         bench.call("one candidate", |case| set_heads([self.candidate(case)?].into()));
         bench.call("the last one", |case| {
             self.stage(LAST - 1)?;
             let bytes = case.size("bytes", 4..=MAX_CODE_BYTES);
-            let (code, head) = (case.bytes(bytes).try_into()?, case.bytes(MAX_HEAD_BYTES).try_into()?);
+            let (code, head) =
+                (case.bytes(bytes).try_into()?, case.bytes(MAX_HEAD_BYTES).try_into()?);
             Ok((Origin::Root, ParachainsCall::Register { para: LAST, code, head }))
         });
         bench.call("with a full queue", |case| {
             self.stage(LAST)?;
-            (0..MAX_QUEUED).for_each(|number| self.enqueue(1, message(case, number as ParaId % (LAST + 1))));
+            (0..MAX_QUEUED)
+                .for_each(|number| self.enqueue(1, message(case, number as ParaId % (LAST + 1))));
             Ok((Origin::Root, ParachainsCall::Remove { para: 1 }))
         });
         bench.call("in place of another", |case| {
             self.stage(LAST)?;
             self.schedule(LAST, &[2])?;
             let bytes = case.size("bytes", 4..=MAX_CODE_BYTES);
-            Ok((Origin::Root, ParachainsCall::Upgrade { para: LAST, code: case.bytes(bytes).try_into()? }))
+            Ok((
+                Origin::Root,
+                ParachainsCall::Upgrade { para: LAST, code: case.bytes(bytes).try_into()? },
+            ))
         });
         bench.call("the longest", |case| {
             self.stage(LAST)?;
@@ -107,7 +117,12 @@ impl Benchmarks for Parachains {
         bench.call("overruled by a quorum", |case| {
             let roster = self.stage(LAST)?;
             let size = roster.places.len() as u32;
-            let subject = Subject { session: roster.session, relay_parent: 1, para: 1, hash: Hash::default() };
+            let subject = Subject {
+                session: roster.session,
+                relay_parent: 1,
+                para: 1,
+                hash: Hash::default(),
+            };
             let own = attest(case, &subject, Vote::Valid, [case.round() % size].into_iter())?[0];
             let quorum = attest(case, &subject, Vote::RuledInvalid, 0..size * 2 / 3 + 1)?;
             let misconduct = Misconduct::Overruled((subject, own), quorum).into();

@@ -5,6 +5,7 @@ use mortise_framework::{
     api::parachains::{
         Attestation, Backed, MAX_AGE, MAX_DATA_BYTES, MAX_HEAD_BYTES, MAX_PARACHAINS,
         MAX_PAYLOAD_BYTES, MAX_SENT, MAX_TAKEN, Message, Para, RELAY, Receipt, Roster, Vote,
+        account_of,
     },
     host::signatures::{self, Scheme},
     prelude::*,
@@ -45,10 +46,13 @@ impl Parachains {
     /// their votes' signatures.
     pub(crate) fn choose(&self, mut offered: Vec<Backed>) -> BoundedVec<Backed, MAX_PARACHAINS> {
         let mut chosen = BoundedVec::default();
-        let Some(now) = (!offered.is_empty()).then(|| self.context()).flatten() else { return chosen };
+        let Some(now) = (!offered.is_empty()).then(|| self.context()).flatten() else {
+            return chosen;
+        };
         for para in &now.paras {
             let fits = |it: &Backed| {
-                it.receipt.para == para.id && self.admit(&now, &it.receipt).and(count_votes(&now, it)).is_ok()
+                it.receipt.para == para.id
+                    && self.admit(&now, &it.receipt).and(count_votes(&now, it)).is_ok()
             };
             if let Some(place) = offered.iter().position(fits) {
                 _ = chosen.try_push(offered.remove(place));
@@ -59,12 +63,19 @@ impl Parachains {
 
     /// Checks all of a candidate but its votes.
     pub(crate) fn admit(&self, now: &Context, receipt: &Receipt) -> Result<(), Error> {
-        let (id, effects, number) = (receipt.para, &receipt.effects, mortise_system::block_number());
+        let (id, effects, number) =
+            (receipt.para, &receipt.effects, mortise_system::block_number());
         let para = now.paras.iter().find(|para| para.id == id).ok_or(Error::UnknownParachain)?;
         let parents = now.session.first_block.max(number.saturating_sub(MAX_AGE))..=number;
-        ensure!(receipt.session == now.session.id && parents.contains(&receipt.relay_parent), Error::WrongRelayParent);
+        ensure!(
+            receipt.session == now.session.id && parents.contains(&receipt.relay_parent),
+            Error::WrongRelayParent
+        );
         let head = self.heads.get(&id).map(|head| Hash::of(&head));
-        ensure!(receipt.previous == para.previous() && head == Some(effects.parent), Error::WrongParent);
+        ensure!(
+            receipt.previous == para.previous() && head == Some(effects.parent),
+            Error::WrongParent
+        );
         ensure!(receipt.code == para.code, Error::WrongCode);
         let is_small = effects.head.len() <= MAX_HEAD_BYTES
             && receipt.data_bytes as usize <= MAX_DATA_BYTES
@@ -77,11 +88,24 @@ impl Parachains {
         ensure!(effects.time <= time.saturating_add(TIME_TOLERANCE_MILLIS), Error::TooEarly);
 
         let taken = self.front(id, effects.taken as usize);
-        ensure!(taken.len() == effects.taken as usize && Hash::of(&taken.encode()) == effects.taken_hash, Error::WrongMessages);
+        ensure!(
+            taken.len() == effects.taken as usize
+                && Hash::of(&taken.encode()) == effects.taken_hash,
+            Error::WrongMessages
+        );
         let count = |to| effects.sent.iter().filter(|it| it.chain == to).count();
-        ensure!(effects.sent.iter().all(|it| self.has_room(it.chain, id, count(it.chain))), Error::QueueFull);
-        ensure!(self.message_fee.checked_mul(effects.sent.len() as Balance) == Some(receipt.fee), Error::WrongFee);
-        ensure!(effects.sent.is_empty() || effects.sent.len() <= self.affordable(id), Error::CannotPay);
+        ensure!(
+            effects.sent.iter().all(|it| self.has_room(it.chain, id, count(it.chain))),
+            Error::QueueFull
+        );
+        ensure!(
+            self.message_fee.checked_mul(effects.sent.len() as Balance) == Some(receipt.fee),
+            Error::WrongFee
+        );
+        ensure!(
+            effects.sent.is_empty() || effects.sent.len() <= self.affordable(id),
+            Error::CannotPay
+        );
         let (message, collator) = (receipt.message(now.genesis), &receipt.collator);
         let is_signed = signatures::verify(Scheme::Ed25519, &receipt.signature, &message, collator);
         is_signed.then_some(()).ok_or(Error::BadCollatorSignature)
@@ -101,15 +125,21 @@ impl Parachains {
         for Backed { receipt, validity, availability } in candidates {
             let subject = receipt.subject();
             for Attestation { seat, vote, signature } in validity.iter().chain(&availability) {
-                let (message, seal) = (vote.message(now.genesis, &subject), &now.session.validators[*seat as usize].seal);
+                let (message, seal) = (
+                    vote.message(now.genesis, &subject),
+                    &now.session.validators[*seat as usize].seal,
+                );
                 signatures::require(Scheme::Ed25519, signature, &message, seal);
             }
             let Receipt { para: source, effects, fee, collator, .. } = receipt;
             if fee > 0 {
-                self.balances.burn(&Self::account(source), fee)?;
+                self.balances.burn(&account_of(source), fee)?;
             }
             self.heads.insert(&source, &effects.head);
-            now.paras.iter_mut().filter(|it| it.id == source).for_each(|it| it.last = Some((subject, collator)));
+            now.paras
+                .iter_mut()
+                .filter(|it| it.id == source)
+                .for_each(|it| it.last = Some((subject, collator)));
             self.events.emit(Event::Included { para: source, candidate: subject.hash });
             if effects.taken > 0 {
                 self.dequeue(source, effects.taken);
@@ -133,12 +163,17 @@ impl Parachains {
 fn count_votes(now: &Context, backed: &Backed) -> Result<(), Error> {
     let Backed { receipt, validity, availability } = backed;
     let are = |votes: &[Attestation], count, may_vote: &dyn Fn(&Attestation) -> bool| {
-        votes.len() == count && votes.is_sorted_by(|a, b| a.seat < b.seat) && votes.iter().all(may_vote)
+        votes.len() == count
+            && votes.is_sorted_by(|a, b| a.seat < b.seat)
+            && votes.iter().all(may_vote)
     };
     let backs = |it: &Attestation| {
-        matches!(it.vote, Vote::Candidate | Vote::Valid) && now.roster.assigns(it.seat, receipt.para, receipt.relay_parent)
+        matches!(it.vote, Vote::Candidate | Vote::Valid)
+            && now.roster.assigns(it.seat, receipt.para, receipt.relay_parent)
     };
     ensure!(are(validity, now.roster.majority(), &backs), Error::NotBacked);
-    let keeps = |it: &Attestation| it.vote == Vote::Available && (it.seat as usize) < now.session.validators.len();
+    let keeps = |it: &Attestation| {
+        it.vote == Vote::Available && (it.seat as usize) < now.session.validators.len()
+    };
     are(availability, now.session.quorum(), &keeps).then_some(()).ok_or(Error::NotAvailable)
 }

@@ -160,7 +160,11 @@ fn report_weight(misconduct: &Misconduct) -> Weight {
 impl Parachains {
     /// Records the block's candidates. Only its author can.
     #[call(index = 0, weight = inclusion::weight_of(candidates))]
-    pub fn set_heads(&self, _: Inherent, candidates: BoundedVec<Backed, MAX_PARACHAINS>) -> Outcome<Error> {
+    pub fn set_heads(
+        &self,
+        _: Inherent,
+        candidates: BoundedVec<Backed, MAX_PARACHAINS>,
+    ) -> Outcome<Error> {
         self.include(candidates)
     }
 
@@ -184,10 +188,18 @@ impl Parachains {
 
     /// Sends a parachain a message from this chain, whose sender is the account of zeros.
     #[call(index = 4, weight = Weight::micros(30).reads(3).writes(3))]
-    pub fn send(&self, _: Root, para: ParaId, payload: BoundedVec<u8, MAX_PAYLOAD_BYTES>) -> Outcome<Error> {
+    pub fn send(
+        &self,
+        _: Root,
+        para: ParaId,
+        payload: BoundedVec<u8, MAX_PAYLOAD_BYTES>,
+    ) -> Outcome<Error> {
         self.para(para)?;
         ensure!(self.has_room(para, RELAY, 1), Error::QueueFull);
-        self.enqueue(para, Message { chain: RELAY, sender: AccountId([0; 32]), payload: payload.to_vec() });
+        self.enqueue(
+            para,
+            Message { chain: RELAY, sender: AccountId([0; 32]), payload: payload.to_vec() },
+        );
         Ok(())
     }
 
@@ -199,11 +211,6 @@ impl Parachains {
         Ok(())
     }
 
-    /// The account that pays for a parachain's messages. Nobody has its key.
-    pub fn account(para: ParaId) -> AccountId {
-        AccountId(Hash::of(&(b"mortise-parachain", para).encode()).0)
-    }
-
     fn para(&self, id: ParaId) -> Result<Para, Error> {
         self.paras.get().into_iter().find(|para| para.id == id).ok_or(Error::UnknownParachain)
     }
@@ -211,7 +218,8 @@ impl Parachains {
     fn judge(&self, misconduct: &Misconduct) -> Result<AccountId, Error> {
         let (subject, attestation) = misconduct.statement();
         let record = self.offences.record(subject.session).ok();
-        let (record, roster) = record.zip(self.rosters.get(&subject.session)).ok_or(Error::NotPunishable)?;
+        let (record, roster) =
+            record.zip(self.rosters.get(&subject.session)).ok_or(Error::NotPunishable)?;
         let offender = self.offences.punishable(&record, attestation.seat as usize);
         let offender = offender.or(Err(Error::NotPunishable))?;
         let holds = misconduct.holds(genesis_hash(), &record.session, &roster);
@@ -236,8 +244,13 @@ impl MakesInherent for Parachains {
 }
 
 impl ValidatesUnsigned for Parachains {
-    fn validate_unsigned(&self, call: &ParachainsCall) -> Result<ValidTransaction, InvalidTransaction> {
-        let ParachainsCall::Report { misconduct } = call else { return Err(InvalidTransaction::Call) };
+    fn validate_unsigned(
+        &self,
+        call: &ParachainsCall,
+    ) -> Result<ValidTransaction, InvalidTransaction> {
+        let ParachainsCall::Report { misconduct } = call else {
+            return Err(InvalidTransaction::Call);
+        };
         let offender = self.judge(misconduct).map_err(|error| match error {
             Error::NotPunishable => InvalidTransaction::Stale,
             _ => InvalidTransaction::BadProof,
@@ -269,12 +282,21 @@ impl Hooks for Parachains {
             Status { roster, paras: self.paras.get() }
         });
         apis.method("terms", &["para"], "What its next block is built on.", |(id,)| self.terms(id));
-        apis.method("code", &["para", "hash"], "Its present or next code.", |key| self.codes.get(&key));
+        apis.method("code", &["para", "hash"], "Its present or next code.", |key| {
+            self.codes.get(&key)
+        });
         apis.method("is_admissible", &["receipt"], "Whether it could be included.", |(receipt,)| {
             self.context().is_some_and(|now| self.admit(&now, &receipt).is_ok())
         });
-        apis.method("report", &["misconduct"], "Its transaction, unless it is of no use.", |(it,): (Box<_>,)| {
-            self.judge(&it).ok().map(|_| self.unsigned.transaction(&ParachainsCall::Report { misconduct: it }))
-        });
+        apis.method(
+            "report",
+            &["misconduct"],
+            "Its transaction, unless it is of no use.",
+            |(it,): (Box<_>,)| {
+                self.judge(&it)
+                    .ok()
+                    .map(|_| self.unsigned.transaction(&ParachainsCall::Report { misconduct: it }))
+            },
+        );
     }
 }

@@ -5,7 +5,7 @@
 
 use crate::Parachains;
 use mortise_framework::{
-    api::parachains::{MAX_PARACHAINS, MAX_SENT, MAX_TAKEN, Mail, Message, ParaId},
+    api::parachains::{MAX_PARACHAINS, MAX_SENT, MAX_TAKEN, Mail, Message, ParaId, account_of},
     prelude::*,
 };
 
@@ -51,8 +51,11 @@ impl Parachains {
 
     /// How many messages a parachain can pay for and keep its account.
     pub(crate) fn affordable(&self, para: ParaId) -> usize {
-        let spare = self.balances.free(&Self::account(para)).saturating_sub(self.balances.existential_deposit);
-        spare.checked_div(self.message_fee).map_or(MAX_SENT, |count| count.min(MAX_SENT as Balance) as usize)
+        let spare =
+            self.balances.free(&account_of(para)).saturating_sub(self.balances.existential_deposit);
+        spare
+            .checked_div(self.message_fee)
+            .map_or(MAX_SENT, |count| count.min(MAX_SENT as Balance) as usize)
     }
 
     pub(crate) fn mail(&self, para: ParaId) -> Mail {

@@ -3,7 +3,7 @@
 use crate::{Code, Error, Event, HeadData, Parachains};
 use alloc::format;
 use mortise_framework::{
-    api::parachains::{MAX_PARACHAINS, Para, ParaId, RELAY},
+    api::parachains::{MAX_PARACHAINS, Para, ParaId, RELAY, account_of},
     prelude::*,
 };
 
@@ -13,10 +13,13 @@ impl Parachains {
         let place = paras.binary_search_by_key(&id, |para| para.id).err().filter(|_| id != RELAY);
         let place = place.ok_or(Error::IdTaken)?;
         ensure!(paras.len() < MAX_PARACHAINS, Error::TooManyParachains);
-        paras.insert(place, Para { id, code: self.store_code(id, code), next_code: None, last: None });
+        paras.insert(
+            place,
+            Para { id, code: self.store_code(id, code), next_code: None, last: None },
+        );
         self.paras.set(&paras);
         self.heads.insert(&id, &head.into());
-        self.events.emit(Event::Registered { para: id, account: Self::account(id) });
+        self.events.emit(Event::Registered { para: id, account: account_of(id) });
         Ok(())
     }
 
@@ -36,7 +39,10 @@ impl Parachains {
         let para = paras.iter_mut().find(|para| para.id == id).ok_or(Error::UnknownParachain)?;
         ensure!(Hash::of(code) != para.code, Error::SameCode);
         para.next_code.inspect(|&(replaced, _)| self.codes.remove(&(id, replaced)));
-        let (code, at) = (self.store_code(id, code), mortise_system::block_number().saturating_add(self.upgrade_delay));
+        let (code, at) = (
+            self.store_code(id, code),
+            mortise_system::block_number().saturating_add(self.upgrade_delay),
+        );
         para.next_code = Some((code, at));
         self.paras.set(&paras);
         self.events.emit(Event::UpgradeScheduled { para: id, code, at });
@@ -77,7 +83,8 @@ impl Genesis for Parachains {
 
     fn genesis(&self, settings: ParachainsGenesis) -> Result<(), GenesisError> {
         settings.paras.iter().try_for_each(|(id, code, head)| {
-            self.add(*id, code, head).map_err(|error| format!("parachain {id} is refused: {error:?}"))
+            self.add(*id, code, head)
+                .map_err(|error| format!("parachain {id} is refused: {error:?}"))
         })
     }
 }

@@ -25,7 +25,8 @@ impl Parachains {
         self.seed.set(&seed);
         self.ticket.set(&self.randomness.ticket());
 
-        let size = self.session.record(now.session).map_or(0, |it| it.session.validators.len() as u32);
+        let size =
+            self.session.record(now.session).map_or(0, |it| it.session.validators.len() as u32);
         let mut places = Vec::from_iter(0..size);
         for last in (1..size).rev() {
             let random = Hash::of(&(seed, last).encode()).0;
@@ -34,7 +35,8 @@ impl Parachains {
         }
         let group_size = size.min(size * u32::from(self.group_percent) / 100 + 1);
         let paras = paras.iter().map(|para| para.id).collect();
-        self.rosters.insert(&now.session, &Roster { session: now.session, paras, places, group_size });
+        self.rosters
+            .insert(&now.session, &Roster { session: now.session, paras, places, group_size });
         now.session.checked_sub(KEPT_ROSTERS).inspect(|old| self.rosters.remove(old));
         let own = Weight::micros(10).plus(Weight::micros(1).times(size.into())).reads(5).writes(5);
         own.plus(Randomness::WEIGHT.times(3))

@@ -1,0 +1,132 @@
+//! A validator's pieces: a file for each, in a folder for each range of relay parents.
+//!
+//! A file is a version byte, the receipt and the piece. Its name is the receipt's hash.
+
+use crate::Piece;
+use codec::{DecodeAll, Encode};
+use mortise_api::parachains::{Receipt, Subject};
+use mortise_primitives::BlockNumber;
+use std::{
+    fs::{self, File},
+    io::{self, Write},
+    path::{Path, PathBuf},
+};
+use tempfile::NamedTempFile;
+
+/// For how many relay blocks a piece is kept: a day, at four a second.
+pub const KEPT_BLOCKS: BlockNumber = 345_600;
+const FOLDER_BLOCKS: BlockNumber = 1_024;
+const FORMAT: u8 = 1;
+
+/// The folder of pieces.
+pub struct Store(PathBuf);
+
+/// The disk failed.
+#[derive(Debug, thiserror::Error)]
+#[error("cannot keep the pieces of parachains' blocks in {}: {cause}", path.display())]
+pub struct StoreError {
+    path: PathBuf,
+    cause: io::Error,
+}
+
+impl Store {
+    /// The store in `folder`, which is made with the first piece.
+    pub fn new(folder: PathBuf) -> Self {
+        Self(folder)
+    }
+
+    /// Returns once the piece would outlive a power cut.
+    pub fn put(&self, receipt: &Receipt, piece: &Piece) -> Result<(), StoreError> {
+        let subject = receipt.subject();
+        let folder = self.folder(&subject);
+        let sync = |path: &Path| File::open(path)?.sync_all();
+        let write = || {
+            if !folder.exists() {
+                fs::create_dir_all(&folder)?;
+                folder.ancestors().skip(1).take(2).try_for_each(sync)?;
+            }
+            let mut draft = NamedTempFile::new_in(&folder)?;
+            draft.write_all(&(FORMAT, receipt, piece).encode())?;
+            draft.as_file().sync_all()?;
+            draft.persist(folder.join(subject.hash.to_string()))?;
+            sync(&folder)
+        };
+        write().map_err(|cause| self.error(cause))
+    }
+
+    /// A candidate's receipt and piece, unless they are missing or damaged.
+    pub fn get(&self, subject: &Subject) -> Option<(Receipt, Piece)> {
+        let bytes = fs::read(self.folder(subject).join(subject.hash.to_string())).ok()?;
+        let (receipt, piece) =
+            <(Receipt, Piece)>::decode_all(&mut bytes.strip_prefix(&[FORMAT])?).ok()?;
+        (receipt.subject() == *subject && piece.holds(&receipt)).then_some((receipt, piece))
+    }
+
+    /// Deletes the pieces whose time is over.
+    pub fn prune(&self, finalized: BlockNumber) -> Result<(), StoreError> {
+        let oldest = finalized.saturating_sub(KEPT_BLOCKS) / FOLDER_BLOCKS;
+        let prune = || {
+            for entry in fs::read_dir(&self.0)? {
+                let entry = entry?;
+                let range =
+                    entry.file_name().to_str().and_then(|it| it.parse::<BlockNumber>().ok());
+                if range.is_some_and(|range| range < oldest) {
+                    fs::remove_dir_all(entry.path())?;
+                }
+            }
+            Ok(())
+        };
+        if self.0.exists() { prune().map_err(|cause| self.error(cause)) } else { Ok(()) }
+    }
+
+    fn folder(&self, subject: &Subject) -> PathBuf {
+        self.0.join((subject.relay_parent / FOLDER_BLOCKS).to_string())
+    }
+
+    fn error(&self, cause: io::Error) -> StoreError {
+        StoreError { path: self.0.clone(), cause }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::coding::tests::coded;
+
+    fn with_a_piece() -> (tempfile::TempDir, Store, Subject) {
+        let (folder, (receipt, pieces)) = (tempfile::tempdir().unwrap(), coded(b"a block", 4));
+        let store = Store::new(folder.path().join("pieces"));
+        store.put(&receipt, &pieces[2]).unwrap();
+        assert_eq!(store.get(&receipt.subject()), Some((receipt.clone(), pieces[2].clone())));
+        (folder, store, receipt.subject())
+    }
+
+    #[test]
+    fn a_piece_is_kept_for_its_time_and_then_deleted() {
+        let (_folder, store, subject) = with_a_piece();
+        store.prune(subject.relay_parent + KEPT_BLOCKS).unwrap();
+        assert!(store.get(&subject).is_some());
+        store.prune(subject.relay_parent + KEPT_BLOCKS + FOLDER_BLOCKS).unwrap();
+        assert!(store.get(&subject).is_none());
+    }
+
+    #[test]
+    fn a_damaged_file_is_not_served() {
+        let (_folder, store, subject) = with_a_piece();
+        let file = store.folder(&subject).join(subject.hash.to_string());
+        let whole = fs::read(&file).unwrap();
+        for place in 0..whole.len() {
+            let mut damaged = whole.clone();
+            damaged[place] ^= 1;
+            fs::write(&file, damaged).unwrap();
+            assert!(store.get(&subject).is_none(), "byte {place}");
+        }
+    }
+
+    #[test]
+    fn a_folder_that_cannot_be_written_is_named() {
+        let (file, (receipt, pieces)) = (NamedTempFile::new().unwrap(), coded(b"a block", 4));
+        let error = Store::new(file.path().into()).put(&receipt, &pieces[0]).unwrap_err();
+        assert!(error.to_string().contains(file.path().to_str().unwrap()));
+    }
+}

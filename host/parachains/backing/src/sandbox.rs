@@ -1,0 +1,102 @@
+//! Runs parachains' code. It has its own engine and a thread to compile on, so it takes nothing that
+//! the relay chain's import waits for, and the code sees no state but a witness.
+
+use crate::Flaw;
+use codec::{DecodeAll, Encode};
+use mortise_api::{
+    Call,
+    parachains::{Effects, ValidateBlock},
+};
+use mortise_executor::{Error, Executor, MachineFault, Purpose, Runtime, THREAD_STACK_BYTES};
+use mortise_primitives::Hash;
+use mortise_trie::{Overlay, Witness};
+use parking_lot::Mutex;
+use std::{collections::BTreeMap, path::PathBuf, sync::Arc};
+
+/// How much of the budget of validation a run may use. The steps are wide, so that validators who
+/// count fuel a little differently never disagree about a block that an honest one put forward.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Rigour {
+    /// A fifth, for a collator's own block.
+    Collating,
+    /// A quarter, for a block that a collator offers.
+    Proposing,
+    /// All, for a block that a validator has put forward.
+    Judging,
+}
+
+/// Loaded validation codes.
+pub struct Sandbox {
+    executor: Executor,
+    compiler: rayon::ThreadPool,
+    /// `None` while one is compiled, and for good if it cannot be.
+    codes: Mutex<BTreeMap<Hash, Option<Runtime>>>,
+}
+
+impl Sandbox {
+    /// One that keeps compiled code in this folder.
+    pub fn new(compiled: Option<PathBuf>) -> Result<Arc<Self>, Error> {
+        let compiler =
+            rayon::ThreadPoolBuilder::new().num_threads(1).stack_size(THREAD_STACK_BYTES);
+        let compiler = compiler.build().map_err(|error| MachineFault::Memory(error.to_string()))?;
+        Ok(Arc::new(Self {
+            executor: Executor::from_environment(compiled)?,
+            compiler,
+            codes: Mutex::default(),
+        }))
+    }
+
+    /// Whether it has been given this code.
+    pub fn knows(&self, code: &Hash) -> bool {
+        self.codes.lock().contains_key(code)
+    }
+
+    /// Starts to compile a code.
+    pub fn prepare(self: &Arc<Self>, code: Vec<u8>) {
+        let (sandbox, hash) = (self.clone(), Hash::of(&code));
+        self.codes.lock().insert(hash, None);
+        self.compiler.spawn(move || match sandbox.executor.load(&code) {
+            Ok(runtime) => {
+                _ = sandbox.codes.lock().entry(hash).and_modify(|it| *it = Some(runtime))
+            }
+            Err(error) => tracing::error!("Cannot load the parachain code {hash}: {error}"),
+        });
+    }
+
+    /// Forgets every code but these.
+    pub fn retain(&self, is_needed: impl Fn(&Hash) -> bool) {
+        self.codes.lock().retain(|hash, _| is_needed(hash));
+    }
+
+    /// What a block does, and the items of the witness that it needed.
+    pub fn run(
+        &self,
+        code: Hash,
+        witness: Witness,
+        input: Vec<u8>,
+        rigour: Rigour,
+    ) -> Result<(Effects, Vec<Vec<u8>>), Flaw> {
+        let runtime = self.codes.lock().get(&code).cloned().flatten().ok_or(Flaw::NoCode)?;
+        let mut instance = runtime.instance(Overlay::over_witness(witness), Purpose::Validation);
+        instance.hold_back(match rigour {
+            Rigour::Collating => 80,
+            Rigour::Proposing => 75,
+            Rigour::Judging => 0,
+        });
+        let flaw = |error| match error {
+            Error::Runtime(fault) => Flaw::Refused(fault),
+            Error::Machine(fault) => Flaw::Machine(fault),
+            Error::Blob(_) => Flaw::NoCode,
+        };
+        let answer = instance
+            .call(ValidateBlock::METHOD, &ValidateBlock(code, input).encode())
+            .map_err(flaw)?;
+        let used =
+            instance.finish().map_err(flaw)?.witness().map(Witness::used).unwrap_or_default();
+        Ok((
+            Effects::decode_all(&mut &answer[..])
+                .or(Err(Flaw::Rule("its code's answer is malformed")))?,
+            used,
+        ))
+    }
+}

@@ -1,0 +1,199 @@
+//! When to make a collation, how much to put in it, and whom to offer it to.
+
+use crate::{Error, MakeError, Maker, Order, Parachain, Side};
+use mortise_api::parachains::{GetCode, GetStatus, Head, Roster, Subject, Terms};
+use mortise_backing::{Ask, Flaw, Sandbox, Shelf, ask};
+use mortise_chain::{ChainError, Lineage};
+use mortise_driver::{Clock, blocking};
+use mortise_pool::Pool;
+use mortise_primitives::{BlockNumber, Hash, Session, Slot};
+use mortise_signer::{SignError, Signer};
+use std::sync::Arc;
+use tokio::task::JoinSet;
+
+/// After this many relay blocks, a candidate that is not included gives way to a new one.
+const PATIENCE_BLOCKS: BlockNumber = 4;
+/// A relay chain node whose finalized block is older than this is still syncing.
+const FRESH_MILLIS: u64 = 10_000;
+/// For how long transactions are taken.
+const OPEN_MILLIS: u64 = 60;
+/// The most transactions in a block.
+const MAX_TRANSACTIONS: usize = 4_096;
+
+/// What an operator should know of a block that was not offered.
+type Complaint = String;
+
+pub(crate) struct Collator {
+    workbench: Arc<Workbench>,
+    /// The head that the last offer extends, and that offer.
+    offered: Option<(Hash, Subject)>,
+    /// Only running a sealed block shows that it is within the relay chain's limits, so this halves
+    /// after one that is not, and then grows again.
+    most_transactions: usize,
+    offers: JoinSet<Option<()>>,
+}
+
+struct Workbench {
+    maker: Maker,
+    relay: Side,
+    pool: Arc<Pool>,
+    shelf: Arc<Shelf>,
+}
+
+impl Collator {
+    pub(crate) fn new(
+        node: &Parachain,
+        signer: Arc<Signer>,
+        shelf: Arc<Shelf>,
+    ) -> Result<Self, ChainError> {
+        let sandbox = Sandbox::new(Some(node.compiled.clone()))?;
+        let maker = Maker { chain: node.own.chain.clone(), signer, sandbox };
+        let workbench =
+            Workbench { maker, relay: node.relay.clone(), pool: node.pool.clone(), shelf }.into();
+        Ok(Self {
+            workbench,
+            offered: None,
+            most_transactions: MAX_TRANSACTIONS,
+            offers: JoinSet::new(),
+        })
+    }
+
+    /// Offers a child of `head`, if one is due at the relay chain's block `at`.
+    pub(crate) async fn offer(
+        &mut self,
+        at: Lineage,
+        terms: Terms,
+        head: Head,
+    ) -> Result<Result<(), Complaint>, Error> {
+        while self.offers.try_join_next().is_some() {}
+        let (now, parent) = (Clock::System.now_millis(), head.header.hash());
+        let is_awaited = self.offered.is_some_and(|(extended, it)| {
+            (extended, it.session) == (parent, at.session.id)
+                && at.block.number < it.relay_parent.saturating_add(PATIENCE_BLOCKS)
+        });
+        let signer = &self.workbench.maker.signer;
+        let used = signer.last_slot().max(head.header.digest.slot().unwrap_or_default());
+        let slot = latest_slot(&head.session, used, now, |seat| {
+            signer.seals_as(&head.session.validators[seat])
+        });
+        let is_current = at.slot.start_millis.saturating_add(FRESH_MILLIS) >= now;
+        let Some(slot) = slot.filter(|_| is_current && !is_awaited) else { return Ok(Ok(())) };
+
+        let (workbench, session, most) =
+            (self.workbench.clone(), at.session.clone(), self.most_transactions);
+        let (made, tried) = blocking(move || {
+            let mut tried = Vec::new();
+            (workbench.make(&at, terms, head, slot, (most, &mut tried)), tried)
+        })
+        .await;
+        let failure = match made {
+            Ok(None) | Err(MakeError::Flawed(Flaw::NoCode)) => return Ok(Ok(())),
+            Ok(Some((subject, roster))) => {
+                self.offered = Some((parent, subject));
+                self.most_transactions = (most + most.div_ceil(8)).min(MAX_TRANSACTIONS);
+                return Ok(self.tell_group(subject, &session, &roster));
+            }
+            Err(MakeError::Chain(error))
+                if !error.is_runtime_fault() && !matches!(error, ChainError::Blob(_)) =>
+            {
+                return Err(error.into());
+            }
+            Err(MakeError::Seal(error @ SignError::Record(_))) => return Err(error.into()),
+            Err(failure) => failure,
+        };
+        match tried[..] {
+            [] => {}
+            [_] => self.workbench.pool.report_invalid(&tried),
+            _ => self.most_transactions = tried.len() / 2,
+        }
+        Ok(Err(format!("Cannot offer a block of {} transactions: {failure}", tried.len())))
+    }
+
+    fn tell_group(
+        &mut self,
+        subject: Subject,
+        session: &Session,
+        roster: &Roster,
+    ) -> Result<(), Complaint> {
+        let network = &self.workbench.relay.network;
+        let members = session
+            .validators
+            .iter()
+            .zip(0..)
+            .filter(|&(_, seat)| roster.assigns(seat, subject.para, subject.relay_parent));
+        let peers =
+            Vec::from_iter(members.filter_map(|(validator, _)| network.peer_of(&validator.seal)));
+        for &peer in &peers {
+            let network = network.clone();
+            self.offers.spawn(async move { ask(&network, peer, Ask::Offer(subject)).await });
+        }
+        (!peers.is_empty())
+            .then_some(())
+            .ok_or_else(|| "No validator of this parachain is connected".into())
+    }
+}
+
+impl Workbench {
+    /// `None` while the parachain has no validators. `tried` gets the hashes of the transactions.
+    fn make(
+        &self,
+        at: &Lineage,
+        terms: Terms,
+        head: Head,
+        slot: Slot,
+        (most, tried): (usize, &mut Vec<Hash>),
+    ) -> Result<Option<(Subject, Roster)>, MakeError> {
+        // Finality may delete the relay chain's state under these calls.
+        let (relay, para, sandbox) = (&self.relay.chain, &terms.para, &self.maker.sandbox);
+        let code = |hash| relay.call(&at.block.hash, &GetCode(para.id, hash)).ok().flatten();
+        let named = [para.code, para.next_code.map_or(para.code, |(next, _)| next)];
+        sandbox.retain(|hash| named.contains(hash));
+        named
+            .into_iter()
+            .filter(|hash| !sandbox.knows(hash))
+            .filter_map(code)
+            .for_each(|it| sandbox.prepare(it));
+        let roster = relay.call(&at.block.hash, &GetStatus).ok().and_then(|status| status.roster);
+        let Some(roster) =
+            roster.filter(|it| it.session == at.session.id && it.paras.contains(&para.id))
+        else {
+            return Ok(None);
+        };
+        let new_code = match para.code == head.code {
+            true => None,
+            false => Some(code(para.code).ok_or(Flaw::NoCode)?),
+        };
+
+        let (number, close_at) =
+            (head.header.number.saturating_add(1), Clock::System.now_millis() + OPEN_MILLIS);
+        // New code's first block takes none, and must not have any blamed for its failure.
+        let most = if new_code.is_some() { 0 } else { most };
+        let ready =
+            self.pool.ready(head.header.id()).take(most).inspect(|it| tried.push(it.hash()));
+        let (relay_parent, session) = (at.block.number, at.session.clone());
+        let order =
+            Order { relay: relay.genesis_hash(), relay_parent, session, terms, head, new_code };
+        let (collation, filled) =
+            self.maker.make(order, slot, ready, || Clock::System.now_millis() >= close_at)?;
+        self.pool.report_invalid(&filled.invalid);
+        self.shelf.put(&collation, None);
+        let (count, bytes) = (filled.succeeded + filled.failed, collation.data.len());
+        tracing::debug!("Collated #{number} with {count} transactions, in {bytes} bytes");
+        Ok(Some((collation.receipt.subject(), roster)))
+    }
+}
+
+/// The last slot of ours that has begun, if that is after `used`.
+fn latest_slot(
+    session: &Session,
+    used: Slot,
+    now: u64,
+    is_ours: impl Fn(usize) -> bool,
+) -> Option<Slot> {
+    let length = u64::from(session.slot_millis);
+    let slots = (0..=now.checked_div(length)?)
+        .rev()
+        .take(session.validators.len())
+        .map(|it| Slot { start_millis: it * length });
+    slots.take_while(|&slot| slot > used).find(|&slot| session.author(slot).is_some_and(&is_ours))
+}
