@@ -39,20 +39,36 @@ impl Leaf for (Vec<u8>, NodeValue<'_>) {
 /// The root of these keys and values. Of two equal keys the later counts.
 pub fn root(entries: Vec<(Vec<u8>, Vec<u8>)>) -> Hash {
     let (keys, values): (Vec<_>, Vec<_>) = entries.into_iter().unzip();
-    root_of(keys.into_iter(), &values)
+    root_of(keys.into_iter(), hashed(&values))
 }
 
 /// The root of these values, each under its compact-encoded index.
 pub fn ordered_root(values: &[impl AsRef<[u8]> + Sync]) -> Hash {
-    root_of((0u64..).map(|index| Compact(index).encode()), values)
+    root_of(index_keys(), hashed(values))
 }
 
-fn root_of<V: AsRef<[u8]> + Sync>(keys: impl Iterator<Item = Vec<u8>>, values: &[V]) -> Hash {
-    let values: Vec<_> = if values.len() < PARALLEL_VALUES {
+/// As [`root`], or without `keys` as [`ordered_root`], but on the caller's thread alone.
+pub fn root_in_place(keys: Option<Vec<Vec<u8>>>, values: &[Vec<u8>]) -> Hash {
+    let values = values.iter().map(|value| NodeValue::of(value)).collect();
+    match keys {
+        Some(keys) => root_of(keys.into_iter(), values),
+        None => root_of(index_keys(), values),
+    }
+}
+
+fn index_keys() -> impl Iterator<Item = Vec<u8>> {
+    (0u64..).map(|index| Compact(index).encode())
+}
+
+fn hashed<V: AsRef<[u8]> + Sync>(values: &[V]) -> Vec<NodeValue<'_>> {
+    if values.len() < PARALLEL_VALUES {
         values.iter().map(|value| NodeValue::of(value.as_ref())).collect()
     } else {
         WORKERS.install(|| values.par_iter().map(|value| NodeValue::of(value.as_ref())).collect())
-    };
+    }
+}
+
+fn root_of(keys: impl Iterator<Item = Vec<u8>>, values: Vec<NodeValue>) -> Hash {
     let mut leaves: Vec<_> = keys.zip(values).collect();
     // The sort is stable and `dedup` keeps the first, so reversing makes the last one count.
     leaves.reverse();

@@ -19,7 +19,7 @@ mod witness;
 mod workers;
 
 pub use compare::Differences;
-pub use entries::{ordered_root, root};
+pub use entries::{ordered_root, root, root_in_place};
 pub use mortise_trie_node::{ProofError, read_proof};
 pub use overlay::{NoTransaction, Overlay};
 pub use trie::Trie;

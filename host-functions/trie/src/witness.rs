@@ -13,7 +13,7 @@ use mortise_crypto::hashing::blake2_256;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-/// Decoding a node is one step, and holding a child of one a few.
+/// Decoding a node is one step, holding a child of one a few, and so is copying 32 bytes of a value.
 const MAX_STEPS: usize = 1 << 23;
 const MALFORMED: ReadError = ReadError::Witness("has a malformed node");
 
@@ -64,6 +64,11 @@ impl Witness {
         self.items.values().filter(|(_, used)| *used).map(|(item, _)| item.to_vec()).collect()
     }
 
+    /// How much of its limit on work it has used, from 0 to 1.
+    pub fn spent(&self) -> f64 {
+        self.steps as f64 / MAX_STEPS as f64
+    }
+
     pub(crate) fn contains(&mut self, key: &[u8]) -> Result<bool, ReadError> {
         Ok(self.find(&nibbles(key))?.is_some())
     }
@@ -71,7 +76,10 @@ impl Witness {
     pub(crate) fn get(&mut self, key: &[u8]) -> Result<Option<Vec<u8>>, ReadError> {
         let path = nibbles(key);
         Ok(match self.find(&path)? {
-            Some(Held::Hashed(hash)) => Some(self.item(&hash, &path)?.to_vec()),
+            Some(Held::Hashed(hash)) => {
+                let value = self.item(&hash, &path)?;
+                self.spend(value.len() / 32).map(|()| Some(value.to_vec()))?
+            }
             Some(Held::Inline(value)) => Some(value),
             _ => None,
         })
@@ -109,7 +117,7 @@ impl Witness {
                 items.remove(&path);
                 items.extend(self.open(&path, &merkle, None)?);
             }
-            self.spend(1 + key.len() / 16)?;
+            self.spend(1 + key.len() / 16 + value.as_ref().map_or(0, |it| it.len() / 32))?;
             match value.as_deref().map(NodeValue::of) {
                 Some(value) => items.insert(key, Held::from(value)),
                 None => items.remove(&key),

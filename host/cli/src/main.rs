@@ -28,7 +28,7 @@ mod verify;
 mod watch;
 mod weights;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use mortise_service::THREAD_STACK_BYTES;
 use std::process::ExitCode;
 
@@ -86,6 +86,8 @@ enum Command {
     /// Measure this machine, or a runtime's weights.
     #[command(subcommand)]
     Bench(bench::Command),
+    /// Print the script that lets a shell complete these commands.
+    Completions { shell: clap_complete::Shell },
 }
 
 fn main() -> ExitCode {
@@ -130,5 +132,10 @@ async fn dispatch(cli: Cli) -> anyhow::Result<()> {
         Command::Verify(args) => verify::run(args).await,
         Command::Testnet(args) => testnet::run(args).await,
         Command::Bench(command) => bench::run(command).await,
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "mortise", &mut script);
+            output::line(String::from_utf8(script)?.trim_end())
+        }
     }
 }

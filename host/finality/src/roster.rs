@@ -31,6 +31,8 @@ struct Record {
     budget: Budget,
     /// Apart, so that a validator which is made to ask for much can still vote.
     answers: Budget,
+    /// For statements on parachains, apart for the same reason.
+    notices: Budget,
     last: Option<Heard>,
 }
 
@@ -74,8 +76,8 @@ impl Roster {
         }
         let mut old = std::mem::take(&mut self.validators);
         for key in &keys {
-            let (budget, answers) = (Budget::new(now), Budget::new(now));
-            let record = old.remove(key).unwrap_or(Record { budget, answers, last: None });
+            let [budget, answers, notices] = [now; 3].map(Budget::new);
+            let record = old.remove(key).unwrap_or(Record { budget, answers, notices, last: None });
             self.validators.insert(*key, record);
         }
         Some(keys)
@@ -88,6 +90,16 @@ impl Roster {
     /// Whether the sender is a validator that can afford a message of this size.
     pub(crate) fn charge(&mut self, now: Instant, sender: &ValidatorKey, bytes: usize) -> bool {
         self.validators.get_mut(sender).is_some_and(|record| record.budget.spend(now, bytes))
+    }
+
+    /// The same, for statements on parachains.
+    pub(crate) fn charge_notice(
+        &mut self,
+        now: Instant,
+        sender: &ValidatorKey,
+        bytes: usize,
+    ) -> bool {
+        self.validators.get_mut(sender).is_some_and(|record| record.notices.spend(now, bytes))
     }
 
     /// Whether it can afford to be answered with this much.

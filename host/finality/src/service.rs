@@ -130,7 +130,9 @@ pub(crate) async fn run(
 impl Service {
     fn on_message(&mut self, ValidatorMessage { peer, validator, message }: ValidatorMessage) {
         let now = Instant::now();
-        if !self.roster.charge(now, &validator, message.len()) {
+        let is_notice = message.first() == Some(&PARACHAIN_NOTICE);
+        let charge = if is_notice { Roster::charge_notice } else { Roster::charge };
+        if !charge(&mut self.roster, now, &validator, message.len()) {
             return;
         }
         if let Some(&kind @ (CHAIN_KEY_SHARE | PARACHAIN_NOTICE)) = message.first() {

@@ -159,6 +159,11 @@ impl Network {
             .find(|it| peers.linked.contains_key(it))
     }
 
+    /// Whether a peer is a validator, or reserved.
+    pub fn is_trusted(&self, peer: Peer) -> bool {
+        self.shared.is_trusted(peer)
+    }
+
     fn requests(&self, kind: usize) -> mpsc::Receiver<Request> {
         let (sender, requests) = mpsc::channel(INBOX_LENGTH);
         _ = self.shared.lanes[kind].set(sender);

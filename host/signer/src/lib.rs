@@ -13,7 +13,7 @@ use mortise_api::{
 };
 use mortise_chain::{Chain, ChainError};
 use mortise_keystore::Keystore;
-use mortise_primitives::{BlockId, Hash, Header, Session, Slot, Validator};
+use mortise_primitives::{BlockId, BlockNumber, Hash, Header, Session, Slot, Validator};
 use parking_lot::Mutex;
 pub use permit::Permit;
 use permit::Permits;
@@ -22,11 +22,18 @@ use record::{Record, Signed};
 pub use statement::Statement;
 use std::{collections::BTreeMap, path::Path, sync::Arc};
 
+/// How far ahead the record of proposals is written, so that few of them wait for the disk.
+const PROPOSAL_LEASE: BlockNumber = 16;
+
 /// A validator's keys on one chain, behind its record of what they signed.
 pub struct Signer {
     chain: Arc<Chain>,
     keystore: Arc<Keystore>,
     record: Mutex<Record>,
+    /// No candidate that these keys put forward has a higher relay parent.
+    proposals: Mutex<Record<BlockNumber>>,
+    /// That, as it was at the start.
+    proposed_before: BlockNumber,
     permits: Permits,
 }
 
@@ -68,7 +75,16 @@ impl Signer {
         folder: &Path,
     ) -> Result<Self, RecordError> {
         let record = Mutex::new(Record::open(folder, chain.genesis_hash())?);
-        Ok(Self { chain, keystore, record, permits: Permits::default() })
+        let proposals = Record::open_or(&folder.join("candidates"), chain.genesis_hash(), 0)?;
+        let (proposed_before, proposals) = (proposals.signed(), Mutex::new(proposals));
+        Ok(Self {
+            chain,
+            keystore,
+            record,
+            proposals,
+            proposed_before,
+            permits: Permits::default(),
+        })
     }
 
     /// The chain that it signs for.
@@ -164,10 +180,29 @@ impl Signer {
         self.sign(seal, &posting.message(self.chain.genesis_hash()))
     }
 
-    /// Signs a vote on a parachain's candidate. The caller sees to it that none contradicts another.
-    pub fn attest(&self, seal: &[u8; 32], subject: &Subject, vote: Vote) -> Option<[u8; 64]> {
-        let message = vote.message(self.chain.genesis_hash(), subject);
-        self.acts_as(seal).then(|| self.sign(seal, &message))?
+    /// The highest relay parent for which an earlier run may have put a candidate forward.
+    pub fn proposed_before(&self) -> BlockNumber {
+        self.proposed_before
+    }
+
+    /// Signs a vote on a parachain's candidate. The caller sees to it that none contradicts another
+    /// of this run.
+    pub fn attest(
+        &self,
+        seal: &[u8; 32],
+        subject: &Subject,
+        vote: Vote,
+    ) -> Result<[u8; 64], SignError> {
+        self.acts_as(seal).then_some(()).ok_or(SignError::Held)?;
+        if vote == Vote::Candidate {
+            let mut proposals = self.proposals.lock();
+            if subject.relay_parent <= self.proposed_before {
+                return Err(SignError::Held);
+            } else if subject.relay_parent > proposals.signed() {
+                proposals.write(subject.relay_parent.saturating_add(PROPOSAL_LEASE))?;
+            }
+        }
+        self.sign(seal, &vote.message(self.chain.genesis_hash(), subject)).ok_or(SignError::NoKey)
     }
 
     /// Signs a receipt as its collator, for the relay chain with this genesis.

@@ -28,7 +28,7 @@ pub(crate) struct Signed {
 #[derive(Debug, thiserror::Error)]
 pub enum RecordError {
     /// The file system refused.
-    #[error("cannot keep the signing record {}: {cause}", path.display())]
+    #[error("cannot keep the signing record {}: {cause}; give the node a writable disk with room", path.display())]
     Io {
         /// The file.
         path: PathBuf,
@@ -50,20 +50,25 @@ pub enum RecordError {
     Newer(PathBuf),
 }
 
-pub(crate) struct Record {
+pub(crate) struct Record<T = Signed> {
     path: PathBuf,
     file: File,
     genesis: Hash,
-    signed: Signed,
+    signed: T,
 }
 
 impl Record {
     pub(crate) fn open(folder: &Path, genesis: Hash) -> Result<Self, RecordError> {
+        let committed = BlockId { hash: genesis, number: 0 };
+        Self::open_or(folder, genesis, Signed { slot: Slot::default(), committed, sessions: 0 })
+    }
+}
+
+impl<T: Copy + Encode + Decode> Record<T> {
+    pub(crate) fn open_or(folder: &Path, genesis: Hash, nothing: T) -> Result<Self, RecordError> {
         let path = folder.join(genesis.to_string());
         let io = |cause| RecordError::Io { path: path.clone(), cause };
         if !path.try_exists().map_err(io)? {
-            let committed = BlockId { hash: genesis, number: 0 };
-            let nothing = Signed { slot: Slot::default(), committed, sessions: 0 };
             create(folder, &path, &encode(genesis, nothing)).map_err(io)?;
         }
         let file = File::options().read(true).write(true).open(&path).map_err(io)?;
@@ -76,7 +81,7 @@ impl Record {
         if bytes.first().is_some_and(|&version| version > VERSION) {
             return Err(RecordError::Newer(path));
         }
-        match <(u8, Hash, Signed, [u8; 32])>::decode_all(&mut bytes.as_slice()) {
+        match <(u8, Hash, T, [u8; 32])>::decode_all(&mut bytes.as_slice()) {
             Ok((_, _, signed, _)) if encode(genesis, signed) == bytes => {
                 Ok(Self { path, file, genesis, signed })
             }
@@ -84,12 +89,12 @@ impl Record {
         }
     }
 
-    pub(crate) fn signed(&self) -> Signed {
+    pub(crate) fn signed(&self) -> T {
         self.signed
     }
 
     /// Returns once `signed` is on disk.
-    pub(crate) fn write(&mut self, signed: Signed) -> Result<(), RecordError> {
+    pub(crate) fn write(&mut self, signed: T) -> Result<(), RecordError> {
         self.file
             .rewind()
             .and_then(|()| self.file.write_all(&encode(self.genesis, signed)))
@@ -100,7 +105,7 @@ impl Record {
     }
 }
 
-fn encode(genesis: Hash, signed: Signed) -> Vec<u8> {
+fn encode(genesis: Hash, signed: impl Encode) -> Vec<u8> {
     let mut bytes = (VERSION, genesis, signed).encode();
     bytes.extend(blake2_256(&bytes));
     bytes

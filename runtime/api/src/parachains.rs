@@ -19,8 +19,8 @@ use scale_info::TypeInfo;
 pub const MAX_PARACHAINS: usize = 16;
 /// The longest validation code.
 pub const MAX_CODE_BYTES: usize = 2 << 20;
-/// The longest head.
-pub const MAX_HEAD_BYTES: usize = 16 << 10;
+/// The longest head, which has room for two sessions of 128 collators.
+pub const MAX_HEAD_BYTES: usize = 24 << 10;
 /// The longest block with its witness.
 pub const MAX_DATA_BYTES: usize = 3 << 20;
 /// The longest payload of a message.

@@ -135,12 +135,20 @@ impl trie::Host for Host {
     fn root(&mut self, entries: Vec<(Vec<u8>, Vec<u8>)>) -> Result<Bytes32> {
         self.charge_trie(entries.iter().map(|(key, value)| key.len() + value.len()))?;
         entries.iter().try_for_each(|(key, _)| check_key(key))?;
+        // A parachain's code must not keep the relay chain's threads busy.
+        if self.overlay.witness().is_some() {
+            let (keys, values): (_, Vec<_>) = entries.into_iter().unzip();
+            return Ok(words(mortise_trie::root_in_place(Some(keys), &values)));
+        }
         Ok(words(mortise_trie::root(entries)))
     }
 
     fn ordered_root(&mut self, values: Vec<Vec<u8>>) -> Result<Bytes32> {
         self.charge_trie(values.iter().map(Vec::len))?;
-        Ok(words(mortise_trie::ordered_root(&values)))
+        Ok(words(match self.overlay.witness() {
+            Some(_) => mortise_trie::root_in_place(None, &values),
+            None => mortise_trie::ordered_root(&values),
+        }))
     }
 
     fn read_proof(

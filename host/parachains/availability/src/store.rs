@@ -4,9 +4,11 @@
 
 use crate::Piece;
 use codec::{DecodeAll, Encode};
-use mortise_api::parachains::{Receipt, Subject};
+use mortise_api::parachains::{ParaId, Receipt, Subject};
 use mortise_primitives::BlockNumber;
+use parking_lot::Mutex;
 use std::{
+    collections::BTreeMap,
     fs::{self, File},
     io::{self, Write},
     path::{Path, PathBuf},
@@ -16,12 +18,18 @@ use tempfile::NamedTempFile;
 /// For how many relay blocks a piece is kept: a day, at four a second.
 pub const KEPT_BLOCKS: BlockNumber = 345_600;
 const FOLDER_BLOCKS: BlockNumber = 1_024;
+/// What one parachain may add to a folder while the node runs, which comes to 42 GiB in all.
+const FOLDER_BYTES: usize = 128 << 20;
 const FORMAT: u8 = 1;
 
 /// The folder of pieces.
-pub struct Store(PathBuf);
+pub struct Store {
+    path: PathBuf,
+    /// The bytes that each parachain has added to each folder.
+    added: Mutex<BTreeMap<(BlockNumber, ParaId), usize>>,
+}
 
-/// The disk failed.
+/// The disk failed, or a parachain has had its share of it.
 #[derive(Debug, thiserror::Error)]
 #[error("cannot keep the pieces of parachains' blocks in {}: {cause}", path.display())]
 pub struct StoreError {
@@ -32,7 +40,7 @@ pub struct StoreError {
 impl Store {
     /// The store in `folder`, which is made with the first piece.
     pub fn new(folder: PathBuf) -> Self {
-        Self(folder)
+        Self { path: folder, added: Mutex::default() }
     }
 
     /// Returns once the piece would outlive a power cut.
@@ -40,13 +48,15 @@ impl Store {
         let subject = receipt.subject();
         let folder = self.folder(&subject);
         let sync = |path: &Path| File::open(path)?.sync_all();
+        let bytes = (FORMAT, receipt, piece).encode();
         let write = || {
+            self.charge(&subject, bytes.len())?;
             if !folder.exists() {
                 fs::create_dir_all(&folder)?;
                 folder.ancestors().skip(1).take(2).try_for_each(sync)?;
             }
             let mut draft = NamedTempFile::new_in(&folder)?;
-            draft.write_all(&(FORMAT, receipt, piece).encode())?;
+            draft.write_all(&bytes)?;
             draft.as_file().sync_all()?;
             draft.persist(folder.join(subject.hash.to_string()))?;
             sync(&folder)
@@ -65,8 +75,9 @@ impl Store {
     /// Deletes the pieces whose time is over.
     pub fn prune(&self, finalized: BlockNumber) -> Result<(), StoreError> {
         let oldest = finalized.saturating_sub(KEPT_BLOCKS) / FOLDER_BLOCKS;
+        self.added.lock().retain(|&(range, _), _| range >= oldest);
         let prune = || {
-            for entry in fs::read_dir(&self.0)? {
+            for entry in fs::read_dir(&self.path)? {
                 let entry = entry?;
                 let range =
                     entry.file_name().to_str().and_then(|it| it.parse::<BlockNumber>().ok());
@@ -76,15 +87,24 @@ impl Store {
             }
             Ok(())
         };
-        if self.0.exists() { prune().map_err(|cause| self.error(cause)) } else { Ok(()) }
+        if self.path.exists() { prune().map_err(|cause| self.error(cause)) } else { Ok(()) }
+    }
+
+    fn charge(&self, subject: &Subject, bytes: usize) -> io::Result<()> {
+        let mut all = self.added.lock();
+        let added = all.entry((subject.relay_parent / FOLDER_BLOCKS, subject.para)).or_default();
+        let after = Some(*added + bytes).filter(|&it| it <= FOLDER_BYTES);
+        *added =
+            after.ok_or_else(|| io::Error::other("the parachain has used its room for now"))?;
+        Ok(())
     }
 
     fn folder(&self, subject: &Subject) -> PathBuf {
-        self.0.join((subject.relay_parent / FOLDER_BLOCKS).to_string())
+        self.path.join((subject.relay_parent / FOLDER_BLOCKS).to_string())
     }
 
     fn error(&self, cause: io::Error) -> StoreError {
-        StoreError { path: self.0.clone(), cause }
+        StoreError { path: self.path.clone(), cause }
     }
 }
 
@@ -108,6 +128,15 @@ mod tests {
         assert!(store.get(&subject).is_some());
         store.prune(subject.relay_parent + KEPT_BLOCKS + FOLDER_BLOCKS).unwrap();
         assert!(store.get(&subject).is_none());
+    }
+
+    #[test]
+    fn a_parachain_that_has_used_its_room_waits_for_the_next_folder_and_crowds_out_no_other() {
+        let ((_folder, store, subject), (receipt, pieces)) = (with_a_piece(), coded(b"another", 4));
+        store.added.lock().insert((0, subject.para), FOLDER_BYTES);
+        assert!(store.put(&receipt, &pieces[0]).unwrap_err().to_string().contains("used its room"));
+        store.put(&Receipt { para: 2, ..receipt.clone() }, &pieces[0]).unwrap();
+        store.put(&Receipt { relay_parent: FOLDER_BLOCKS, ..receipt }, &pieces[0]).unwrap();
     }
 
     #[test]

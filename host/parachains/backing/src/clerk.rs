@@ -18,8 +18,9 @@ use std::collections::{BTreeMap, BTreeSet};
 const AHEAD: BlockNumber = 16;
 /// For how many blocks a dispute is pursued.
 pub(crate) const DISPUTE_AGE: BlockNumber = 8 * MAX_AGE;
-/// The offers that wait for one parachain, from as many peers, and the peers that are favoured.
-const MAX_OFFERS: usize = 8;
+/// The offers that wait for one parachain: more than a node has peers, by default.
+const MAX_OFFERS: usize = 64;
+const MAX_FAVOURED: usize = 8;
 /// The most candidates that are being checked or kept for one proposer and parachain.
 const MAX_JOBS: usize = 2;
 /// The most includable candidates of a parachain that an author is given.
@@ -30,10 +31,22 @@ const MAX_CHOICE: usize = 2;
 pub(crate) enum Job {
     /// Get a collation from a collator, and check it.
     Collect(Subject, Peer),
-    /// Get one from any of these validators, and check it.
+    /// Get one from any of these validators, and check it unless the relay chain has no use for it.
     Check(Subject, Vec<Seat>),
+    /// The same for one that is disputed, whatever its use.
+    Judge(Subject, Vec<Seat>),
     /// Get this validator's piece likewise, and put it on disk.
     Keep(Subject, Vec<Seat>),
+}
+
+impl Job {
+    pub(crate) fn subject(&self) -> &Subject {
+        let (Self::Collect(subject, _)
+        | Self::Check(subject, _)
+        | Self::Judge(subject, _)
+        | Self::Keep(subject, _)) = self;
+        subject
+    }
 }
 
 #[derive(Debug)]
@@ -108,6 +121,15 @@ impl Clerk {
         Self { table, seat, sign, view, floor, proposed, queues, running, resting, kept, actions }
     }
 
+    /// Goes on favouring the collators that the clerk of the session before did.
+    pub(crate) fn succeed(&mut self, earlier: &Self) {
+        for (&para, Queue { favoured, .. }) in
+            earlier.queues.iter().filter(|(it, _)| self.table.roster.paras.contains(it))
+        {
+            self.queues.entry(para).or_default().favoured.clone_from(favoured);
+        }
+    }
+
     pub(crate) fn set_view(&mut self, view: View) {
         let oldest = |age| view.finalized.saturating_sub(age);
         self.table.entries.retain(|subject, entry| {
@@ -126,10 +148,14 @@ impl Clerk {
         if !recent.contains(&subject.relay_parent) && !self.table.entries.contains_key(&subject) {
             return Ok(());
         }
-        attestations.into_iter().try_for_each(|attestation| self.add(subject, attestation))
+        let most = self.table.session.validators.len() + 3;
+        attestations
+            .into_iter()
+            .take(most)
+            .try_for_each(|attestation| self.add(subject, attestation))
     }
 
-    /// Notes that a peer has a collation. It replaces that peer's last.
+    /// Notes that a peer has a collation. It takes the place of that peer's last.
     pub(crate) fn offer(&mut self, peer: Peer, subject: Subject) {
         if !self.is_member(&subject)
             || subject.relay_parent > self.view.finalized.saturating_add(AHEAD)
@@ -137,23 +163,18 @@ impl Clerk {
             return;
         }
         let Queue { offers, favoured, .. } = self.queues.entry(subject.para).or_default();
-        offers.retain(|&(other, _)| other != peer);
-        if favoured.contains(&peer) || offers.len() < MAX_OFFERS {
+        if let Some((_, old)) = offers.iter_mut().find(|(other, _)| *other == peer) {
+            *old = subject;
+        } else if favoured.contains(&peer) || offers.len() < MAX_OFFERS {
             offers.push((peer, subject));
         }
     }
 
     pub(crate) fn done(&mut self, job: &Job, outcome: Outcome) {
-        let (Job::Collect(subject, _) | Job::Check(subject, _) | Job::Keep(subject, _)) = *job;
+        let subject = *job.subject();
         self.running.remove(&subject);
         match (job, outcome) {
-            (&Job::Collect(_, peer), outcome) => {
-                self.collected(
-                    subject,
-                    peer,
-                    matches!(outcome, Outcome::Checked { is_valid: true }),
-                );
-            }
+            (&Job::Collect(_, peer), outcome) => self.collected(subject, peer, outcome),
             (_, Outcome::Nothing) => _ = self.resting.insert(subject),
             (_, Outcome::Useless) => _ = self.kept.insert(subject, None),
             (_, Outcome::Checked { is_valid }) => self.vote(
@@ -185,6 +206,7 @@ impl Clerk {
 
     /// All that there is to do now.
     pub(crate) fn step(&mut self) -> Vec<Action> {
+        self.collect();
         let mut busy = BTreeMap::<_, usize>::new();
         let ready = self
             .table
@@ -207,7 +229,6 @@ impl Clerk {
                 self.actions.push(Action::Run(job));
             }
         }
-        self.collect();
         std::mem::take(&mut self.actions)
     }
 
@@ -244,18 +265,26 @@ impl Clerk {
             votes.sort_by_key(|it| (it.vote != Vote::Invalid, it.seat.wrapping_sub(self.seat)));
             votes.iter().map(|it| it.seat).collect()
         };
-        let must_check = self.is_member(&subject) || entry.dispute.is_some();
-        if must_check
-            && !entry.verdicts.contains_key(&self.seat)
-            && self.table.ruling(entry) != Some(false)
-        {
-            return Some(Job::Check(subject, sources()));
+        let is_new = !self.kept.contains_key(&subject);
+        let has_judged =
+            entry.verdicts.contains_key(&self.seat) || self.table.ruling(entry) == Some(false);
+        if !has_judged && entry.dispute.is_some() {
+            Some(Job::Judge(subject, sources()))
+        } else if !has_judged && is_new && self.is_member(&subject) {
+            Some(Job::Check(subject, sources()))
+        } else {
+            (is_new && self.table.is_backed(entry)).then(|| Job::Keep(subject, sources()))
         }
-        (self.table.is_backed(entry) && !self.kept.contains_key(&subject))
-            .then(|| Job::Keep(subject, sources()))
     }
 
     fn collect(&mut self) {
+        // Others may have refused it from the validator that first put it forward.
+        let offered = self.queues.values().flat_map(|queue| &queue.offers).map(|&(_, it)| it);
+        let own_vote =
+            |it: &Subject| Some(self.table.entries.get(it)?.verdicts.get(&self.seat)?.vote);
+        for subject in Vec::from_iter(offered.filter(|it| own_vote(it) == Some(Vote::Valid))) {
+            self.propose(subject);
+        }
         for Queue { offers, favoured, lanes } in self.queues.values_mut() {
             offers.retain(|(_, it)| {
                 it.relay_parent > self.floor
@@ -269,7 +298,6 @@ impl Clerk {
                     favoured.contains(peer) == is_favoured
                         && it.relay_parent <= self.view.finalized
                         && !self.running.contains(it)
-                        && !self.table.entries.contains_key(it)
                 };
                 if let Some((peer, subject)) =
                     offers.iter().position(is_next).map(|at| offers.remove(at))
@@ -282,15 +310,19 @@ impl Clerk {
         }
     }
 
-    fn collected(&mut self, subject: Subject, peer: Peer, is_valid: bool) {
+    fn collected(&mut self, subject: Subject, peer: Peer, outcome: Outcome) {
         let Queue { favoured, lanes, .. } = self.queues.entry(subject.para).or_default();
         lanes.iter_mut().for_each(|lane| _ = lane.take_if(|it| *it == subject));
+        let Outcome::Checked { is_valid } = outcome else { return };
         favoured.retain(|&other| other != peer);
-        if !is_valid {
-            return;
+        if is_valid {
+            favoured.push(peer);
+            favoured.drain(..favoured.len().saturating_sub(MAX_FAVOURED));
+            self.propose(subject);
         }
-        favoured.push(peer);
-        favoured.drain(..favoured.len().saturating_sub(MAX_OFFERS));
+    }
+
+    fn propose(&mut self, subject: Subject) {
         if subject.relay_parent > self.floor
             && self.proposed.insert((subject.relay_parent, subject.para))
         {

@@ -2,7 +2,7 @@
 
 use crate::{Rigour, Sandbox};
 use codec::{Decode, DecodeWithMemLimit, Encode};
-use mortise_api::parachains::{MAX_DATA_BYTES, Receipt, Subject};
+use mortise_api::parachains::{MAX_DATA_BYTES, Receipt, Subject, ValidateBlock};
 use mortise_availability::Coded;
 use mortise_executor::{Fault, MachineFault};
 use mortise_primitives::Hash;
@@ -56,6 +56,9 @@ pub enum Flaw {
     /// Its parachain's code refuses it.
     #[error(transparent)]
     Refused(Fault),
+    /// It comes too near a limit for this node to vouch for it.
+    #[error("it needs too much of its budget")]
+    Costly,
     /// This node cannot run its code, or cannot yet.
     #[error("its code is not loaded")]
     NoCode,
@@ -95,8 +98,13 @@ impl Collation {
         )?;
         let BlockData { root, witness, input } =
             BlockData::read(data).ok_or(Flaw::Rule("its block data does not decode"))?;
-        let (effects, _) =
-            sandbox.run(receipt.code, Witness::new(root.0, witness), input, rigour)?;
+        let call = ValidateBlock {
+            code: receipt.code,
+            parent: receipt.effects.parent,
+            collator: receipt.collator,
+            input,
+        };
+        let (effects, _) = sandbox.run(&call, Witness::new(root.0, witness), rigour)?;
         rule(effects == receipt.effects, "its block does not do what its receipt says")
             .map(|()| coded)
     }

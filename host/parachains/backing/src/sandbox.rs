@@ -21,7 +21,8 @@ pub enum Rigour {
     Collating,
     /// A quarter, for a block that a collator offers.
     Proposing,
-    /// All, for a block that a validator has put forward.
+    /// Half, for a block that a validator has put forward. It is invalid only past the whole, and
+    /// between the two this validator says nothing.
     Judging,
 }
 
@@ -59,7 +60,12 @@ impl Sandbox {
             Ok(runtime) => {
                 _ = sandbox.codes.lock().entry(hash).and_modify(|it| *it = Some(runtime))
             }
-            Err(error) => tracing::error!("Cannot load the parachain code {hash}: {error}"),
+            Err(error) => {
+                tracing::error!("Cannot load the parachain code {hash}: {error}");
+                if matches!(error, Error::Machine(MachineFault::Memory(_))) {
+                    sandbox.codes.lock().remove(&hash);
+                }
+            }
         });
     }
 
@@ -71,32 +77,28 @@ impl Sandbox {
     /// What a block does, and the items of the witness that it needed.
     pub fn run(
         &self,
-        code: Hash,
+        call: &ValidateBlock,
         witness: Witness,
-        input: Vec<u8>,
         rigour: Rigour,
     ) -> Result<(Effects, Vec<Vec<u8>>), Flaw> {
-        let runtime = self.codes.lock().get(&code).cloned().flatten().ok_or(Flaw::NoCode)?;
+        let runtime = self.codes.lock().get(&call.code).cloned().flatten().ok_or(Flaw::NoCode)?;
         let mut instance = runtime.instance(Overlay::over_witness(witness), Purpose::Validation);
-        instance.hold_back(match rigour {
-            Rigour::Collating => 80,
-            Rigour::Proposing => 75,
-            Rigour::Judging => 0,
-        });
+        let (held_back, share) = match rigour {
+            Rigour::Collating => (80, 0.2),
+            Rigour::Proposing => (75, 0.25),
+            Rigour::Judging => (0, 0.5),
+        };
+        instance.hold_back(held_back);
         let flaw = |error| match error {
             Error::Runtime(fault) => Flaw::Refused(fault),
             Error::Machine(fault) => Flaw::Machine(fault),
             Error::Blob(_) => Flaw::NoCode,
         };
-        let answer = instance
-            .call(ValidateBlock::METHOD, &ValidateBlock(code, input).encode())
-            .map_err(flaw)?;
-        let used =
-            instance.finish().map_err(flaw)?.witness().map(Witness::used).unwrap_or_default();
-        Ok((
-            Effects::decode_all(&mut &answer[..])
-                .or(Err(Flaw::Rule("its code's answer is malformed")))?,
-            used,
-        ))
+        let answer = instance.call(ValidateBlock::METHOD, &call.encode()).map_err(flaw)?;
+        let (spent, overlay) = (instance.spent(), instance.finish().map_err(flaw)?);
+        let witness =
+            overlay.witness().filter(|it| it.spent().max(spent) <= share).ok_or(Flaw::Costly)?;
+        let effects = Effects::decode_all(&mut &answer[..]);
+        Ok((effects.or(Err(Flaw::Rule("its code's answer is malformed")))?, witness.used()))
     }
 }

@@ -26,15 +26,18 @@ use tokio::{
 
 const TICK: Duration = Duration::from_millis(500);
 const PRUNE_PERIOD: Duration = Duration::from_secs(60);
-/// The most requests that are being answered. More are refused.
+/// The most requests of strangers that wait for an answer, and likewise of validators.
 const MAX_ANSWERING: usize = 256;
 
 struct Service {
     workshop: Arc<Workshop>,
     signer: Arc<Signer>,
     clerks: BTreeMap<u64, Clerk>,
-    jobs: JoinSet<(Job, Result<Outcome, Error>)>,
-    answering: JoinSet<()>,
+    jobs: JoinSet<(Job, Outcome)>,
+    /// For strangers, and for validators.
+    answering: [JoinSet<()>; 2],
+    /// The relay parent up to which these keys may have put candidates forward before.
+    floor: Option<BlockNumber>,
     found: mpsc::UnboundedSender<Misconduct>,
 }
 
@@ -52,6 +55,7 @@ pub(crate) async fn run(
         shelf: Shelf::default(),
         store: Store::new(pieces),
         cores: [cores; 2].map(Semaphore::new),
+        counter: Semaphore::new(1),
     });
     let (publish, mut statuses) = watch::channel((chain.finalized_lineage(), Status::default()));
     let (found, to_report) = mpsc::unbounded_channel();
@@ -64,7 +68,7 @@ pub(crate) async fn run(
     });
 
     let (clerks, jobs, answering) = Default::default();
-    let mut service = Service { workshop, signer, clerks, jobs, answering, found };
+    let mut service = Service { workshop, signer, clerks, jobs, answering, floor: None, found };
     let mut ticks = tokio::time::interval(TICK);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
     loop {
@@ -72,7 +76,7 @@ pub(crate) async fn run(
             Some(ended) = helpers.join_next() => return Err(unwound(ended)),
             Some(ended) = service.jobs.join_next() => {
                 let (job, outcome) = unwound(ended);
-                service.on_done(&job, outcome?);
+                service.on_done(&job, outcome);
             }
             Ok(()) = statuses.changed() => {
                 let (finalized, status) = statuses.borrow_and_update().clone();
@@ -101,7 +105,8 @@ impl Service {
         if let Some(roster) = status.roster.filter(|it| it.session == finalized.session.id)
             && !self.clerks.contains_key(&roster.session)
         {
-            self.clerks.extend(self.take_seat(finalized, roster));
+            let seated = self.take_seat(finalized, roster);
+            self.clerks.extend(seated);
         }
         self.clerks
             .retain(|_, it| it.table.session.last_block.saturating_add(DISPUTE_AGE) >= number);
@@ -114,23 +119,26 @@ impl Service {
         self.clerks.values_mut().for_each(|clerk| clerk.set_view(view.clone()));
     }
 
-    fn take_seat(&self, finalized: Lineage, roster: Roster) -> Option<(u64, Clerk)> {
+    fn take_seat(&mut self, finalized: Lineage, roster: Roster) -> Option<(u64, Clerk)> {
         let (session, signer) = (finalized.session, self.signer.clone());
         let seat = session.validators.iter().position(|it| signer.seals_as(it))?;
-        // Nothing is put forward above the finalized block, which is on disk before anybody hears of
-        // it. The signing record stands in for a database that was restored.
-        let floor = finalized.block.number.max(signer.last_committed().number);
-        let floor = if self.clerks.contains_key(&session.id.wrapping_sub(1)) { 0 } else { floor };
+        // Nothing is put forward above finality, which covers keys that came without their record.
+        let floor = *self.floor.get_or_insert(finalized.block.number.max(signer.proposed_before()));
         let (id, key) = (session.id, session.validators[seat].seal);
-        let sign =
-            Box::new(move |subject: &Subject, vote: Vote| signer.attest(&key, subject, vote));
+        let sign = Box::new(move |subject: &Subject, vote: Vote| {
+            signer
+                .attest(&key, subject, vote)
+                .inspect_err(|error| tracing::warn!("Not voting on a candidate: {error}"))
+                .ok()
+        });
         let table = Table::new(self.workshop.chain.genesis_hash(), session, roster);
-        Some((id, Clerk::new(table, seat as Seat, sign, floor)))
+        let mut clerk = Clerk::new(table, seat as Seat, sign, floor);
+        self.clerks.values().for_each(|earlier| clerk.succeed(earlier));
+        Some((id, clerk))
     }
 
     fn on_done(&mut self, job: &Job, outcome: Outcome) {
-        let (Job::Collect(subject, _) | Job::Check(subject, _) | Job::Keep(subject, _)) = job;
-        if let Some(clerk) = self.clerks.get_mut(&subject.session) {
+        if let Some(clerk) = self.clerks.get_mut(&job.subject().session) {
             clerk.done(job, outcome);
         }
     }
@@ -146,17 +154,23 @@ impl Service {
 
     /// Says whether a clerk has heard of it.
     fn on_request(&mut self, Request { peer, body, respond }: Request) -> bool {
-        while self.answering.try_join_next().is_some() {}
+        let is_trusted = self.workshop.network.is_trusted(peer);
+        let answering = &mut self.answering[usize::from(is_trusted)];
+        while answering.try_join_next().is_some() {}
         match read_request(&body) {
             Some(Ask::Offer(subject)) => {
                 let clerk = self.clerks.get_mut(&subject.session);
                 _ = respond.send(Bytes::new());
                 return clerk.map(|clerk| clerk.offer(peer, subject)).is_some();
             }
-            Some(ask) if self.answering.len() < MAX_ANSWERING => {
+            Some(ask) if answering.len() < MAX_ANSWERING => {
                 let workshop = self.workshop.clone();
-                self.answering
-                    .spawn(blocking(move || _ = workshop.answer(ask).map(|it| respond.send(it))));
+                answering.spawn(async move {
+                    let _turn =
+                        if is_trusted { None } else { workshop.counter.acquire().await.ok() };
+                    let reader = workshop.clone();
+                    _ = blocking(move || reader.answer(ask)).await.map(|it| respond.send(it));
+                });
             }
             _ => {}
         }

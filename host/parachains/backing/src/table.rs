@@ -33,10 +33,12 @@ impl Entry {
         self.finding(true).filter(|it| it.vote.is_the_groups())
     }
 
-    fn has(&self, it: &Attestation) -> bool {
-        [self.verdicts.get(&it.seat), self.keepers.get(&it.seat), self.dispute.as_ref()]
-            .contains(&Some(it))
-            && (it.vote != Vote::Invalid || self.dispute.is_some())
+    fn lacks(&self, new: &Attestation) -> bool {
+        match (new.vote, self.verdicts.get(&new.seat).map(|old| old.vote)) {
+            (Vote::Available, _) => !self.keepers.contains_key(&new.seat),
+            (_, None) | (Vote::Candidate, Some(Vote::Valid)) => true,
+            (vote, Some(_)) => vote == Vote::Invalid && self.dispute.is_none(),
+        }
     }
 }
 
@@ -45,7 +47,7 @@ pub(crate) struct Table {
     pub(crate) session: Arc<Session>,
     pub(crate) roster: Roster,
     pub(crate) entries: BTreeMap<Subject, Entry>,
-    /// Nothing more is heard from these.
+    /// These put nothing more forward. Their other votes count, as they do where nobody knows.
     convicted: BTreeSet<Seat>,
 }
 
@@ -60,17 +62,24 @@ impl Table {
         subject: Subject,
         new: Attestation,
     ) -> Result<Vec<Misconduct>, Forged> {
-        let is_known = self.entries.get(&subject).is_some_and(|entry| entry.has(&new));
-        if is_known || self.convicted.contains(&new.seat) {
-            return Ok(Vec::new());
+        let misconduct = self.contradiction(subject, new);
+        let is_convicted = self.convicted.contains(&new.seat);
+        let is_news = match (self.entries.get(&subject), &misconduct) {
+            (_, Some(Misconduct::OutsideGroup(_))) => false,
+            (Some(entry), _) => entry.lacks(&new),
+            (None, _) => new.vote == Vote::Candidate && misconduct.is_none() && !is_convicted,
+        };
+        let mut found = Vec::from_iter(misconduct.filter(|_| !is_convicted));
+        // So no signature is checked twice, or for nothing.
+        if !is_news && found.is_empty() {
+            return Ok(found);
         }
         if !new.holds(self.genesis, &self.session, &subject) {
             return Err(Forged);
         }
-        let mut found = Vec::from_iter(self.contradiction(subject, new));
-        if found.is_empty() {
+        if is_news {
             self.record(subject, new);
-            found = self.overruled(subject);
+            found.extend(self.overruled(subject));
         }
         found.retain(|it| self.convicted.insert(it.statement().1.seat));
         Ok(found)
@@ -134,7 +143,10 @@ impl Table {
         }
         let votes =
             if new.vote == Vote::Available { &mut entry.keepers } else { &mut entry.verdicts };
-        votes.entry(new.seat).or_insert(new);
+        let held = votes.entry(new.seat).or_insert(new);
+        if (held.vote, new.vote) == (Vote::Valid, Vote::Candidate) {
+            *held = new;
+        }
     }
 
     fn overruled(&self, subject: Subject) -> Vec<Misconduct> {

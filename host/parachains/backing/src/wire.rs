@@ -14,7 +14,7 @@ const VERSION: u8 = 1;
 pub struct Notice {
     /// The candidate.
     pub subject: Subject,
-    /// At most two for each validator, and two more.
+    /// At most one for each validator, and three more.
     pub attestations: Vec<Attestation>,
 }
 
@@ -25,7 +25,7 @@ impl Notice {
     }
 
     pub(crate) fn read(message: &[u8]) -> Option<Self> {
-        let longest = 256 + 2 * Session::MAX_VALIDATORS * size_of::<Attestation>();
+        let longest = 256 + (Session::MAX_VALIDATORS + 3) * size_of::<Attestation>();
         let mut body = message.strip_prefix(&[PARACHAIN_NOTICE, VERSION])?;
         (body.len() <= longest).then(|| Self::decode_all(&mut body).ok())?
     }

@@ -1,7 +1,7 @@
 //! The clerk's jobs: fetching collations and pieces, checking them, and storing them.
 
 use crate::{
-    Ask, Collation, Error, Rigour, Sandbox, Shelf, ask,
+    Ask, Collation, Rigour, Sandbox, Shelf, ask,
     clerk::{Job, Outcome},
 };
 use bytes::Bytes;
@@ -15,10 +15,12 @@ use mortise_link::{Link, Offence, Peer};
 use mortise_network::Network;
 use mortise_primitives::{Hash, Session};
 use std::{sync::Arc, time::Duration};
-use tokio::sync::Semaphore;
+use tokio::{sync::Semaphore, time::Instant};
 
 /// After this long without an answer, the next validator is asked too.
 const PATIENCE: Duration = Duration::from_millis(250);
+/// A collator that takes this long over a useless collation has kept others waiting.
+const SLOW: Duration = Duration::from_secs(1);
 
 pub(crate) struct Workshop {
     pub(crate) chain: Arc<Chain>,
@@ -29,6 +31,8 @@ pub(crate) struct Workshop {
     /// For what strangers offer, and for what validators have staked on, so that neither starves
     /// the other and both leave cores to the relay chain.
     pub(crate) cores: [Semaphore; 2],
+    /// Strangers' requests are answered one at a time.
+    pub(crate) counter: Semaphore,
 }
 
 impl Workshop {
@@ -37,17 +41,27 @@ impl Workshop {
         job: Job,
         session: Arc<Session>,
         seat: Seat,
-    ) -> Result<Outcome, Error> {
+    ) -> Outcome {
         match job {
-            Job::Collect(subject, peer) => Ok(self.collect(subject, peer, &session).await),
-            Job::Check(subject, seats) => {
+            Job::Collect(subject, peer) => self.collect(subject, peer, &session).await,
+            Job::Check(subject, ref seats) | Job::Judge(subject, ref seats) => {
                 let is_it = |it: &Collation| it.is(&subject);
                 let Some(collation) =
-                    self.fetch(&session, &seats, Ask::Collation(subject), is_it).await
+                    self.fetch(&session, seats, Ask::Collation(subject), is_it).await
                 else {
-                    return Ok(Outcome::Nothing);
+                    return Outcome::Nothing;
                 };
-                Ok(self.check(collation, &session, Rigour::Judging).await)
+                let (workshop, receipt) = (self.clone(), collation.receipt.clone());
+                let is_disputed = matches!(job, Job::Judge(..));
+                match blocking(
+                    move || if is_disputed { Ok(true) } else { workshop.wants(&receipt) },
+                )
+                .await
+                {
+                    Ok(true) => self.check(collation, &session, Rigour::Judging).await,
+                    Ok(false) => Outcome::Useless,
+                    Err(_) => Outcome::Nothing,
+                }
             }
             Job::Keep(subject, seats) => {
                 let is_it = |(receipt, piece): &(Receipt, Piece)| {
@@ -57,7 +71,7 @@ impl Workshop {
                     None => self.fetch(&session, &seats, Ask::Piece(subject, seat), is_it).await,
                     own => own,
                 };
-                let Some((receipt, piece)) = found else { return Ok(Outcome::Nothing) };
+                let Some((receipt, piece)) = found else { return Outcome::Nothing };
                 blocking(move || self.keep(receipt, &piece)).await
             }
         }
@@ -73,6 +87,7 @@ impl Workshop {
     }
 
     async fn collect(self: Arc<Self>, subject: Subject, peer: Peer, session: &Session) -> Outcome {
+        let asked = Instant::now();
         let collation = ask::<Collation>(&self.network, peer, Ask::Collation(subject)).await;
         let Some(collation) = collation else {
             self.network
@@ -93,7 +108,9 @@ impl Workshop {
                     "The relay chain would not take the collation of {collator} for parachain {}",
                     subject.para
                 );
-                self.network.report(peer, Offence::Wasteful("collations that cannot be included"));
+                let offence =
+                    if asked.elapsed() > SLOW { Offence::Stalled } else { Offence::Wasteful };
+                self.network.report(peer, offence("collations that cannot be included"));
                 Outcome::Useless
             }
             (_, Err(_), _) => Outcome::Nothing,
@@ -138,20 +155,26 @@ impl Workshop {
         .await
     }
 
-    fn keep(&self, receipt: Receipt, piece: &Piece) -> Result<Outcome, Error> {
-        // In this order, since the candidate may be included between the two.
-        let is_wanted = || {
-            Ok::<_, ChainError>(
-                self.admits(&receipt)? || {
-                    let status = self.chain.call(&self.chain.finalized().hash, &GetStatus)?;
-                    status.paras.iter().any(|para| para.previous() == Some(receipt.subject()))
-                },
-            )
-        };
-        Ok(match is_wanted() {
-            Ok(true) => self.store.put(&receipt, piece).map(|()| Outcome::Kept(receipt.into()))?,
-            Ok(false) => Outcome::Useless,
+    fn keep(&self, receipt: Receipt, piece: &Piece) -> Outcome {
+        match self
+            .wants(&receipt)
+            .map(|is_wanted| is_wanted.then(|| self.store.put(&receipt, piece)))
+        {
+            Ok(Some(Ok(()))) => Outcome::Kept(receipt.into()),
+            Ok(Some(Err(error))) => {
+                tracing::warn!("Not vouching for a block of parachain {}: {error}", receipt.para);
+                Outcome::Useless
+            }
+            Ok(None) => Outcome::Useless,
             Err(_) => Outcome::Nothing,
+        }
+    }
+
+    /// Whether the candidate can be included, or just was. It may become so between the two calls.
+    fn wants(&self, receipt: &Receipt) -> Result<bool, ChainError> {
+        Ok(self.admits(receipt)? || {
+            let status = self.chain.call(&self.chain.finalized().hash, &GetStatus)?;
+            status.paras.iter().any(|para| para.previous() == Some(receipt.subject()))
         })
     }
 

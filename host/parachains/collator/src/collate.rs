@@ -13,8 +13,6 @@ use tokio::task::JoinSet;
 
 /// After this many relay blocks, a candidate that is not included gives way to a new one.
 const PATIENCE_BLOCKS: BlockNumber = 4;
-/// A relay chain node whose finalized block is older than this is still syncing.
-const FRESH_MILLIS: u64 = 10_000;
 /// For how long transactions are taken.
 const OPEN_MILLIS: u64 = 60;
 /// The most transactions in a block.
@@ -76,8 +74,7 @@ impl Collator {
         let slot = latest_slot(&head.session, used, now, |seat| {
             signer.seals_as(&head.session.validators[seat])
         });
-        let is_current = at.slot.start_millis.saturating_add(FRESH_MILLIS) >= now;
-        let Some(slot) = slot.filter(|_| is_current && !is_awaited) else { return Ok(Ok(())) };
+        let Some(slot) = slot.filter(|_| !is_awaited) else { return Ok(Ok(())) };
 
         let (workbench, session, most) =
             (self.workbench.clone(), at.session.clone(), self.most_transactions);

@@ -17,13 +17,19 @@ use mortise_chain::ImportError;
 use mortise_driver::blocking;
 use mortise_link::{Link, Offence, Peer};
 use mortise_network::Network;
-use mortise_primitives::{Block, BlockId, Header};
-use std::{collections::BTreeMap, sync::Arc};
+use mortise_primitives::{Block, BlockId, DigestItem, Header};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 /// How many validators are asked at once.
 const AT_ONCE: usize = 32;
 /// How many of the parachain's peers are asked in turn, before the validators are.
 const MAX_PEERS: usize = 3;
+/// A peer that takes this long to say that it lacks a block is not asked for the one before.
+const SLOW: Duration = Duration::from_secs(1);
 
 pub(crate) enum Stop {
     /// Nobody gave a block, for this reason. Somebody may later.
@@ -36,20 +42,24 @@ pub(crate) struct Follower {
     own: Side,
     relay: Arc<Network>,
     shelf: Arc<Shelf>,
-    /// Moves on with each peer that fails.
+    /// Moves on with each peer that does not help.
     turn: usize,
+    /// The peers that have let the present descent down.
+    failed: BTreeSet<Peer>,
 }
 
 impl Follower {
     pub(crate) fn new(id: ParaId, own: Side, relay: Arc<Network>, shelf: Arc<Shelf>) -> Self {
-        Self { id, own, relay, shelf, turn: 0 }
+        Self { id, own, relay, shelf, turn: 0, failed: BTreeSet::new() }
     }
 
     /// Imports the blocks up to `head`, which is that of the candidate `last`.
     pub(crate) async fn reach(&mut self, head: BlockId, last: Option<Subject>) -> Result<(), Stop> {
         let mut goals = vec![(head, last)];
+        self.failed.clear();
         while let Some(&(goal, candidate)) = goals.last() {
             let missing = goal.number.saturating_sub(self.own.chain.finalized().number);
+            let failures = self.failed.len();
             let own = candidate.and_then(|it| self.shelf.answer(Ask::Collation(it)));
             if missing == 0 {
                 let is_ours =
@@ -59,25 +69,35 @@ impl Follower {
                 own.filter(|_| missing == 1).map(|it| Collation::decode_all(&mut &it[..]))
             {
                 self.import_data(goal, &own.data).await?;
-            } else if let Some(lower) = self.descend_with_peers(goal, missing).await? {
+            } else if let Some(lower) =
+                self.descend_with_peers(goal, missing, candidate.is_none()).await?
+            {
                 goals.extend(lower.map(|block| (block, None)));
-            } else {
-                let candidate = candidate.ok_or_else(|| Stop::Missing("no peer has it".into()))?;
+            } else if let Some(candidate) = candidate {
                 goals.extend(self.descend_with_validators(goal, candidate, missing).await?);
+            } else {
+                // Back to a goal that validators can be asked for, if there is one.
+                goals.retain(|(_, candidate)| candidate.is_some());
+                if goals.is_empty() || self.failed.len() == failures {
+                    return Err(Stop::Missing("no peer has it".into()));
+                }
             }
         }
         Ok(())
     }
 
-    /// Imports the blocks up to `goal`, or names a lower goal. `None` if no peer helps.
+    /// Imports the blocks up to `goal`, or names a lower goal. `None` if no peer helps. A peer may
+    /// lack a recent block, but not one that `is_old`.
     async fn descend_with_peers(
         &mut self,
         goal: BlockId,
         missing: u32,
+        is_old: bool,
     ) -> Result<Option<Option<BlockId>>, Stop> {
-        let (peers, count) = (self.own.network.peers(), missing.min(MAX_HEADERS));
+        let (mut peers, count) = (self.own.network.peers(), missing.min(MAX_HEADERS));
+        peers.retain(|it| !self.failed.contains(&it.peer));
         for _ in 0..peers.len().min(MAX_PEERS) {
-            let peer = peers[self.turn % peers.len()].peer;
+            let (peer, asked) = (peers[self.turn % peers.len()].peer, Instant::now());
             let headers =
                 ask::<Vec<Header>>(&self.own.network, peer, Fetch::Headers(goal.hash, count)).await;
             let headers = headers.filter(|it| {
@@ -91,8 +111,10 @@ impl Follower {
                     return Ok(Some(Some(BlockId { hash, number: goal.number - count })));
                 }
                 Some(headers) if self.import_from(peer, &headers).await? => return Ok(Some(None)),
-                _ => self.turn += 1,
+                None if !is_old && asked.elapsed() < SLOW => {}
+                _ => _ = self.failed.insert(peer),
             }
+            self.turn += 1;
         }
         Ok(None)
     }
@@ -104,15 +126,18 @@ impl Follower {
         {
             let answer =
                 ask::<(Block, Option<Vec<u8>>)>(network, peer, Fetch::Block(header.hash())).await;
-            let Some((block, code)) = answer.filter(|(block, _)| block.header == *header) else {
+            let is_upgrade = header.digest.logs.contains(&DigestItem::RuntimeEnvironmentUpdated);
+            let is_it = |(block, code): &(Block, Option<_>)| {
+                block.header == *header && code.is_some() == is_upgrade
+            };
+            let Some((block, code)) = answer.filter(is_it) else {
                 network.report(peer, Offence::Stalled("it did not serve a block that it has"));
                 return Ok(false);
             };
             match self.import(block, code).await {
-                // The header is right, so the body or the code is not.
-                Err(Stop::Failed(
-                    Error::Invalid(..) | Error::Chain(mortise_chain::ChainError::Blob(_)),
-                )) => {
+                // The header is right, so the body is not, or the code, which can fail in any way.
+                Err(Stop::Failed(error)) if is_upgrade || matches!(error, Error::Invalid(..)) => {
+                    tracing::warn!("Cannot import a peer's block: {error}");
                     network.report(peer, Offence::Invalid("a block that is not its header's"));
                     return Ok(false);
                 }

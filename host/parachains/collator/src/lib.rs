@@ -14,7 +14,7 @@ use follow::{Follower, Stop};
 use mortise_api::parachains::{GetTerms, Head, ParaId};
 use mortise_backing::Shelf;
 use mortise_chain::{Chain, ChainError};
-use mortise_driver::blocking;
+use mortise_driver::{Clock, blocking};
 use mortise_network::Network;
 use mortise_pool::Pool;
 use mortise_primitives::{BlockId, BlockNumber};
@@ -24,6 +24,8 @@ use tokio::sync::watch;
 
 /// How long to wait before looking again for a block that nobody had.
 const RETRY: Duration = Duration::from_millis(250);
+/// A relay chain node whose finalized block is older than this is still syncing.
+const FRESH_MILLIS: u64 = 10_000;
 
 /// A chain and its peers.
 #[derive(Clone)]
@@ -106,10 +108,16 @@ impl Parachain {
                 complain(format!("The relay chain has no parachain {id} so far"));
                 continue;
             };
-            let head = Head::decode_all(&mut &terms.head[..]).or(Err(Error::OtherChain(id)))?;
+            // The id may have been another chain's, long ago.
+            let is_current =
+                at.slot.start_millis.saturating_add(FRESH_MILLIS) >= Clock::System.now_millis();
+            let Ok(head) = Head::decode_all(&mut &terms.head[..]) else {
+                if is_current { return Err(Error::OtherChain(id)) } else { continue }
+            };
             height.send_replace(head.header.number);
             match follower.reach(head.header.id(), terms.para.previous()).await {
                 Ok(()) => {}
+                Err(Stop::Failed(Error::OtherChain(_))) if !is_current => continue,
                 Err(Stop::Failed(error)) => return Err(error),
                 Err(Stop::Missing(why)) => {
                     complain(format!("Waiting for a block of the parachain: {why}"));
@@ -118,7 +126,7 @@ impl Parachain {
                     continue;
                 }
             }
-            let Some(collator) = &mut collator else { continue };
+            let Some(collator) = collator.as_mut().filter(|_| is_current) else { continue };
             complain(collator.offer(at, terms, head).await?.err().unwrap_or_default());
         }
     }

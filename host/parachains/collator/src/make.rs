@@ -1,7 +1,7 @@
 //! Makes one collation: builds a block, runs it as validators will, and writes its receipt.
 
 use codec::Encode;
-use mortise_api::parachains::{BlockInput, Head, MAX_DATA_BYTES, Receipt, Terms};
+use mortise_api::parachains::{BlockInput, Head, MAX_DATA_BYTES, Receipt, Terms, ValidateBlock};
 use mortise_authoring::{Filled, fill};
 use mortise_availability::Coded;
 use mortise_backing::{BlockData, Collation, Flaw, Rigour, Sandbox};
@@ -67,10 +67,11 @@ impl Maker {
         let seal = self.signer.seal(&head.session, built.header())?;
 
         let input = BlockInput { parent: head, block: built.sealed(&seal), new_code }.encode();
+        let call =
+            ValidateBlock { code: terms.para.code, parent: Hash::of(&terms.head), collator, input };
         let recording = Witness::recording(self.chain.state(&parent)?);
-        let (effects, witness) =
-            self.sandbox.run(terms.para.code, recording, input.clone(), Rigour::Collating)?;
-        let data = BlockData { root, witness, input }.bytes();
+        let (effects, witness) = self.sandbox.run(&call, recording, Rigour::Collating)?;
+        let data = BlockData { root, witness, input: call.input }.bytes();
         if data.len() > MAX_DATA_BYTES {
             return Err(Flaw::Rule("its block data is too large").into());
         }

@@ -7,13 +7,23 @@ use codec::{Decode, Encode};
 use mortise_primitives::{Block, Hash, Header, Session};
 use scale_info::TypeInfo;
 
-/// The storage key under which a block leaves the messages that it took, and those that it sent.
+/// The storage key under which a block leaves its number, the messages that it took, and those that
+/// it sent.
 pub const MAIL_KEY: &[u8] = b":mail";
 
-/// Asks a validation code, which has this hash, what a block does. The call fails unless the block
-/// is valid. Its storage is the witness, and only the code reads the input.
+/// Asks a validation code what a block does. The call fails unless the block is valid. Its storage
+/// is the witness.
 #[derive(Encode, Decode)]
-pub struct ValidateBlock(pub Hash, pub Vec<u8>);
+pub struct ValidateBlock {
+    /// The hash of the code itself.
+    pub code: Hash,
+    /// The hash of the head that the block must extend.
+    pub parent: Hash,
+    /// The key that signed the receipt.
+    pub collator: [u8; 32],
+    /// What only the code reads.
+    pub input: Vec<u8>,
+}
 call!(ValidateBlock, "Parachain_validate_block" -> Effects);
 
 /// The head of a Mortise runtime: all that its next block is held to.

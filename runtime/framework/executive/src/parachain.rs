@@ -26,21 +26,20 @@ pub fn answer_parachain<R: Runtime>(
     if method != ValidateBlock::METHOD {
         return None;
     }
-    let decoded = ValidateBlock::decode_all(&mut input).and_then(|ValidateBlock(code, input)| {
-        Ok((code, BlockInput::decode_all(&mut &input[..])?))
-    });
-    let effects = decoded
-        .or(Err("the block does not decode"))
-        .and_then(|(code, input)| validate::<R>(version, code, input));
-    Some(effects.unwrap_or_else(|why| log::abort(why)).encode())
+    let call = ValidateBlock::decode_all(&mut input).or(Err("the call does not decode"));
+    Some(
+        call.and_then(|call| validate::<R>(version, call))
+            .unwrap_or_else(|why| log::abort(why))
+            .encode(),
+    )
 }
 
-fn validate<R: Runtime>(
-    version: Version,
-    code: Hash,
-    input: BlockInput,
-) -> Result<Effects, &'static str> {
+fn validate<R: Runtime>(version: Version, call: ValidateBlock) -> Result<Effects, &'static str> {
+    let ValidateBlock { code, parent: parent_hash, collator, input } = call;
+    let input = BlockInput::decode_all(&mut &input[..]).or(Err("the block does not decode"))?;
     let BlockInput { parent, mut block, new_code } = input;
+    // Before any work, or anybody could have a block run on a state of their own making.
+    ensure!(Hash::of(&parent.encode()) == parent_hash, "the input has another head");
     let header = block.header.clone();
     ensure!(header.parent_hash == parent.header.hash(), "the block does not extend the head");
     ensure!(storage::root() == parent.header.state_root.0, "the witness is of another state");
@@ -51,6 +50,7 @@ fn validate<R: Runtime>(
     let author = parent.session.author(slot).ok_or("no slot starts then")?;
     let (unsealed, key) = (block.header.hash(), &parent.session.validators[author].seal);
     ensure!(signatures::verify(Scheme::Ed25519, &seal, &unsealed.0, key), "the seal does not hold");
+    ensure!(collator == *key, "the receipt is not the author's");
 
     let expected = (code != parent.code).then_some(code);
     ensure!(new_code.as_deref().map(Hash::of) == expected, "the block has the wrong new code");
@@ -58,10 +58,14 @@ fn validate<R: Runtime>(
     new_code.inspect(|code| storage::set(PENDING_CODE_KEY, code));
     block::execute::<R>(version, block);
 
-    let mail = storage::get(MAIL_KEY).map(|mail| DecodeAll::decode_all(&mut &mail[..]));
+    // Another block's is left over from a runtime that had a mailbox.
+    let (stored, number) = (storage::get(MAIL_KEY), header.number.encode());
+    let mail = stored
+        .as_ref()
+        .and_then(|it| it.strip_prefix(&number[..]))
+        .map(|mut it| DecodeAll::decode_all(&mut it));
     let (taken, sent): (Vec<Message>, _) =
         mail.transpose().or(Err("the mail does not decode"))?.unwrap_or_default();
-    let parent_hash = Hash::of(&parent.encode());
     let session = match header.number == parent.session.last_block {
         true => header.digest.next_session().or(Err("the session ends without a successor"))?,
         false => parent.session,

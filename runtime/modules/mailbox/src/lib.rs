@@ -98,7 +98,7 @@ impl Mailbox {
         let sent =
             Vec::from_iter(outbox.extract_if(.., has_room).take(MAX_SENT.min(most as usize)));
         self.outbox.set(&outbox);
-        storage::set(MAIL_KEY, &(&inbound, &sent).encode());
+        storage::set(MAIL_KEY, &(mortise_system::block_number(), &inbound, &sent).encode());
         for Message { chain: source, sender, payload } in inbound {
             self.events.emit(Event::Received { source, sender, payload });
         }
@@ -131,9 +131,8 @@ impl Mailbox {
 
     /// The messages that this block took, in order. Read them in `on_finalize`.
     pub fn received(&self) -> Vec<Message> {
-        storage::get(MAIL_KEY)
-            .and_then(|mail| Decode::decode(&mut &mail[..]).ok())
-            .unwrap_or_default()
+        let mail = storage::get(MAIL_KEY).and_then(|mail| Decode::decode(&mut &mail[..]).ok());
+        mail.map(|(_, taken): (BlockNumber, _)| taken).unwrap_or_default()
     }
 }
 

@@ -33,7 +33,8 @@ fn messages_leave_in_order_past_a_destination_that_is_full() {
         chain.next_block();
         deliver(&mut chain, mailbox, Mail { inbound: vec![], full: full.into(), most }).unwrap();
         let mail = chain.run(|| storage::get(MAIL_KEY)).unwrap();
-        let (_, sent) = <(Vec<Message>, Vec<Message>)>::decode(&mut &mail[..]).unwrap();
+        let (_, _, sent) =
+            <(BlockNumber, Vec<Message>, Vec<Message>)>::decode(&mut &mail[..]).unwrap();
         Vec::from_iter(sent.iter().map(|it| it.payload[0]))
     };
     assert_eq!(leaving(&[0], 2), [1, 3]);

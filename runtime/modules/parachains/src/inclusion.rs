@@ -12,9 +12,9 @@ use mortise_framework::{
     primitives::Session,
 };
 
-/// How far a parachain's time may be ahead of the relay block that judges it. Validators judge by
-/// their finalized block.
-const TIME_TOLERANCE_MILLIS: u64 = 5_000;
+/// How far a candidate's time may be ahead of the finalized block by which validators judge it. It is
+/// included only once its time has come, or its collator would leave the others no slot.
+pub(crate) const TIME_TOLERANCE_MILLIS: u64 = 5_000;
 
 /// What all candidates of a block are held to.
 pub(crate) struct Context {
@@ -22,6 +22,8 @@ pub(crate) struct Context {
     roster: Roster,
     paras: Vec<Para>,
     genesis: Hash,
+    /// The latest time that a candidate may have.
+    latest: u64,
 }
 
 pub(crate) fn weight_of(candidates: &[Backed]) -> Weight {
@@ -36,17 +38,18 @@ pub(crate) fn weight_of(candidates: &[Backed]) -> Weight {
 }
 
 impl Parachains {
-    pub(crate) fn context(&self) -> Option<Context> {
+    pub(crate) fn context(&self, tolerance_millis: u64) -> Option<Context> {
         let id = self.session.progress()?.session;
         let (roster, session) = (self.rosters.get(&id)?, self.session.record(id)?.session);
-        Some(Context { session, roster, paras: self.paras.get(), genesis: genesis_hash() })
+        let latest = mortise_system::slot()?.start_millis.saturating_add(tolerance_millis);
+        Some(Context { session, roster, paras: self.paras.get(), genesis: genesis_hash(), latest })
     }
 
     /// The first of `offered` for each parachain that the block can hold. The host has checked
     /// their votes' signatures.
     pub(crate) fn choose(&self, mut offered: Vec<Backed>) -> BoundedVec<Backed, MAX_PARACHAINS> {
         let mut chosen = BoundedVec::default();
-        let Some(now) = (!offered.is_empty()).then(|| self.context()).flatten() else {
+        let Some(now) = (!offered.is_empty()).then(|| self.context(0)).flatten() else {
             return chosen;
         };
         for para in &now.paras {
@@ -84,8 +87,7 @@ impl Parachains {
             && effects.sent.iter().all(|it| it.payload.len() <= MAX_PAYLOAD_BYTES);
         ensure!(is_small, Error::TooLarge);
         ensure!(receipt.pieces as usize == now.session.validators.len(), Error::WrongPieces);
-        let time = mortise_system::slot().unwrap_or_default().start_millis;
-        ensure!(effects.time <= time.saturating_add(TIME_TOLERANCE_MILLIS), Error::TooEarly);
+        ensure!(effects.time <= now.latest, Error::TooEarly);
 
         let taken = self.front(id, effects.taken as usize);
         ensure!(
@@ -116,7 +118,7 @@ impl Parachains {
             return Ok(());
         }
         ensure!(candidates.is_sorted_by(|a, b| a.receipt.para < b.receipt.para), Error::Unsorted);
-        let mut now = self.context().ok_or(Error::UnknownParachain)?;
+        let mut now = self.context(0).ok_or(Error::UnknownParachain)?;
         // All against the state before any, as `choose` has it.
         for backed in candidates.iter() {
             self.admit(&now, &backed.receipt)?;

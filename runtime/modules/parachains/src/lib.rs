@@ -286,7 +286,8 @@ impl Hooks for Parachains {
             self.codes.get(&key)
         });
         apis.method("is_admissible", &["receipt"], "Whether it could be included.", |(receipt,)| {
-            self.context().is_some_and(|now| self.admit(&now, &receipt).is_ok())
+            self.context(inclusion::TIME_TOLERANCE_MILLIS)
+                .is_some_and(|now| self.admit(&now, &receipt).is_ok())
         });
         apis.method(
             "report",

@@ -111,7 +111,7 @@ impl Chain {
         }
     }
 
-    /// Starts a block and applies its first inherent. Answers the others.
+    /// Starts a block and applies the two inherents that it must have. Answers the others.
     pub(crate) fn open(
         &mut self,
         forced: Option<&ForcedSession>,
@@ -135,7 +135,7 @@ impl Chain {
         self.runtime.call(&InitializeBlock(header));
         let data = data.with(InherentData::TIMESTAMP, &self.slot.start_millis);
         let mut inherents = self.runtime.call(&InherentExtrinsics(data));
-        self.runtime.apply(inherents.remove(0)).unwrap();
+        inherents.drain(..2).for_each(|inherent| _ = self.runtime.apply(inherent).unwrap());
         inherents
     }
 

@@ -11,5 +11,6 @@ mod genesis;
 mod issuance;
 mod keys;
 mod offences;
+mod parachains;
 mod rewards;
 mod upgrade;

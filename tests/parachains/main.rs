@@ -1,0 +1,7 @@
+//! Parachains, with real validators and collators.
+
+mod faults;
+mod life;
+mod relay;
+mod rogue;
+mod testnet;
