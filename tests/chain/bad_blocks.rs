@@ -104,15 +104,17 @@ fn a_wrong_body_is_refused_by_name() {
         trial.refuses_body("Timestamp inherent is wrong", |body| {
             body[0] = earlier_timestamp[0].clone()
         });
-        trial.refuses_body("Timestamp inherent is missing", |body| drop(body.remove(0)));
+        trial.refuses_body("Timestamp inherent is missing", |body| drop(body.drain(..2)));
         trial.refuses_body("Timestamp inherent is missing", Vec::clear);
         trial
             .refuses_body("Timestamp inherent is repeated", |body| body.insert(1, body[0].clone()));
-        trial.refuses_body("Timestamp inherent is misplaced", |body| body.swap(0, 1));
+        trial.refuses_body("Timestamp inherent is misplaced", |body| body.swap(0, 2));
+        trial.refuses_body("Parachains inherent is misplaced", |body| body.swap(0, 1));
+        trial.refuses_body("Parachains inherent is missing", |body| drop(body.remove(1)));
         // The version, the address and the scheme come first.
-        trial.refuses_body("wrong signature", |body| body[1].0[1 + 33 + 1 + 40] ^= 1);
-        trial.refuses_body("outdated", |body| body.push(body[1].clone()));
-        trial.refuses_body("extrinsic 2 is refused", |body| body.push(Extrinsic(vec![0xff; 9])));
+        trial.refuses_body("wrong signature", |body| body[2].0[1 + 33 + 1 + 40] ^= 1);
+        trial.refuses_body("outdated", |body| body.push(body[2].clone()));
+        trial.refuses_body("extrinsic 3 is refused", |body| body.push(Extrinsic(vec![0xff; 9])));
         trial.accepts_the_original();
     })
 }

@@ -5,8 +5,6 @@ use rand::{RngExt, SeedableRng, rngs::StdRng};
 use serde_json::json;
 use std::{collections::BTreeSet, thread, time::Duration};
 
-const KILLS: usize = 12;
-
 /// Sends transfers until the node is gone.
 fn load(rpc: &Rpc, wallet: &Wallet) {
     let Ok(next) = rpc.try_call("system_accountNextIndex", json!([account("//Alice")])) else {
@@ -27,11 +25,12 @@ fn listen(rpc: &Rpc) -> BTreeSet<String> {
 
 #[test]
 fn every_block_announced_as_final_survives_kill_9_under_load() {
+    let kills = std::env::var("MORTISE_KILLS").map_or(12, |count| count.parse().unwrap());
     let scratch = Scratch::default();
     let arguments = ["--dev", "-d", &scratch.path("node")];
     let mut rng = StdRng::seed_from_u64(9);
     let mut announced = BTreeSet::new();
-    for _ in 0..KILLS {
+    for _ in 0..kills {
         let node = Node::start(&arguments);
         let (rpc, wallet) = (node.rpc.clone(), Wallet::of(&node.rpc));
         for hash in &announced {
@@ -59,7 +58,7 @@ fn every_block_announced_as_final_survives_kill_9_under_load() {
     let head = node.rpc.wait_for_progress().hash();
     let sent =
         node.rpc.call("system_accountNextIndex", json!([account("//Alice")])).as_u64().unwrap();
-    assert!(sent > 0 && announced.len() >= KILLS, "the load never reached a block");
+    assert!(sent > 0 && announced.len() >= kills, "the load never reached a block");
     let saved = Wallet::of(&node.rpc).balance(&node.rpc, "//Saver", head);
     assert_eq!(saved, u128::from(sent) * u128::from(UNIT));
 }

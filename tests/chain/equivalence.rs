@@ -84,7 +84,7 @@ fn random_blocks_reach_the_same_roots_natively_and_in_wasm() {
                 let slot = slot(seed * 100 + number);
                 let block = forge.draft(parent.hash, slot, &transactions);
                 let (root, input) = (block.header.state_root, block.encode());
-                included += block.extrinsics.len() - 1;
+                included += block.extrinsics.len() - 2;
 
                 forge.chain.call_raw(&parent.hash, ExecuteBlock::METHOD, &input).unwrap();
                 native.run(|| mortise_reference::call(ExecuteBlock::METHOD, &input)).unwrap();

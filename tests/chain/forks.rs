@@ -1,9 +1,10 @@
 //! Fork choice, finality and the signing record, on a chain whose blocks the test places.
 
 use crate::forge::{Forge, slot, with_forge};
+use mortise_api::parachains::{Subject, Vote};
 use mortise_chain::{ChainEvent, FinalizeError, ImportError, Warrant};
 use mortise_keystore::{KeyType, Keystore};
-use mortise_primitives::BlockId;
+use mortise_primitives::{BlockId, Hash};
 use mortise_signer::{SignError, Signer};
 use std::path::Path;
 
@@ -108,6 +109,20 @@ fn a_validator_seals_one_block_a_slot_across_restarts() {
             ));
         }
         alice(&forge).seal(&session, &header(6)).unwrap();
+    })
+}
+
+#[test]
+fn a_validator_puts_no_candidate_forward_where_it_may_have_before_a_restart() {
+    with_forge(None, |forge| {
+        let seal = forge.chain.best_lineage().session.validators[0].seal;
+        let subject =
+            |relay_parent| Subject { session: 0, relay_parent, para: 1, hash: Hash::default() };
+        let signs =
+            |relay_parent, vote| alice(&forge).attest(&seal, &subject(relay_parent), vote).is_ok();
+        assert!(signs(5, Vote::Candidate));
+        assert!(!signs(5, Vote::Candidate) && !signs(4, Vote::Candidate));
+        assert!(signs(5, Vote::Valid) && signs(22, Vote::Candidate));
     })
 }
 

@@ -19,6 +19,11 @@ fn list(value: &Value) -> &[Value] {
 }
 
 #[test]
+fn the_templates_weights_cover_its_mailbox() {
+    bench("weights", "runtime/template", &["--module", "Mailbox"]).succeeds();
+}
+
+#[test]
 fn every_call_of_the_reference_runtime_has_a_benchmark_and_a_weight_that_covers_it() {
     let report = bench("weights", REFERENCE, &["--json"]).json();
     assert_eq!(list(&report["transactions"]).len(), 3);

@@ -133,6 +133,7 @@ fn is_punished_for(kind: &str, misdeed: fn(&Impostor)) {
     };
     let (offences, slashes) = (named("Offences", "Offence"), named("Staking", "Slashed"));
     assert_eq!(offences[0]["kind"], kind);
+    assert!(!network.log("Dave").contains("Reporting validator"));
     assert!(offences.iter().all(|it| it["offender"] == account("//Dave")), "{offences:?}");
     assert!(slashes.iter().all(|it| it["staker"] == account("//Dave")), "{slashes:?}");
     // The impostor may have gone on into the next session before Alice's log was read.

@@ -6,6 +6,7 @@ mod blob;
 mod blocks;
 mod build;
 mod build_spec;
+mod bus_error;
 mod dry_run;
 mod inspect;
 mod key;
@@ -91,6 +92,7 @@ enum Command {
 }
 
 fn main() -> ExitCode {
+    bus_error::explain();
     match on_large_stacks(Cli::parse()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {

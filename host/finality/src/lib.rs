@@ -43,7 +43,7 @@ pub enum Error {
     #[error(transparent)]
     Finalize(#[from] FinalizeError),
     /// The units of a session could not be read or written.
-    #[error("cannot keep the consensus backups in {}: {cause}", folder.display())]
+    #[error("cannot keep the consensus backups in {}: {cause}; give the node a writable disk with room", folder.display())]
     Backup {
         /// Where they are.
         folder: PathBuf,

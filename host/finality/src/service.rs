@@ -330,7 +330,10 @@ impl Service {
         let (backup, records) = match opened.map_err(|cause| self.backup_error(cause))? {
             Ok(opened) => opened,
             Err(refusal) => {
-                tracing::error!("Not voting in session {id}: {refusal} (see {})", folder.display());
+                tracing::error!(
+                    "Not voting in session {id}: {refusal} (see {}). Leave the node running: it votes again in a later session",
+                    folder.display()
+                );
                 return Ok(None);
             }
         };

@@ -15,7 +15,7 @@ pub enum Error {
     #[error(transparent)]
     Uri(#[from] UriError),
     /// The file system refused.
-    #[error("cannot use {}: {cause}", path.display())]
+    #[error("cannot use {}: {cause}; a keystore needs a writable folder with room", path.display())]
     Io {
         /// The file or folder.
         path: PathBuf,
@@ -26,7 +26,7 @@ pub enum Error {
     #[error("the key file {} is damaged: restore it, or remove it and insert the key again", .0.display())]
     Damaged(PathBuf),
     /// The file has a version or a protection that this release does not know.
-    #[error("the key file {} was written by a newer release, or is damaged", .0.display())]
+    #[error("the key file {} was written by a newer release, or is damaged: upgrade the node, or restore the file", .0.display())]
     Unsupported(PathBuf),
     /// The keystore in this folder is encrypted, and no password was given.
     #[error("the keystore {} is encrypted: give its password with --password-filename", .0.display())]

@@ -56,6 +56,11 @@ async function repeat(millis, step, failed) {
         await pause(await step().then(() => millis, (error) => (failed(error), RETRY_MILLIS)));
 }
 /** Reads the blocks that are new since the last look, up to a screenful. */
+/** The first byte says how long the length is, and the top bit of the next one marks a signature. */
+function isSigned(extrinsic) {
+    const byte = (place) => parseInt(extrinsic.slice(2 + 2 * place, 4 + 2 * place), 16);
+    return byte(1 << (byte(0) & 3)) >= 0x80;
+}
 async function watchBlocks(client) {
     const best = Number((await rpc('chain_getHeader', [])).number);
     const seenAt = performance.now();
@@ -67,8 +72,7 @@ async function watchBlocks(client) {
         const { block } = (await rpc('chain_getBlock', [hash]));
         const { finalized } = client;
         const finality = number <= finalized.number ? { isVerified: hash === finalized.hash } : undefined;
-        // Less the timestamp.
-        rows.set(number, { hash, transactions: block.extrinsics.length - 1, seenAt, finality });
+        rows.set(number, { hash, transactions: block.extrinsics.filter(isSigned).length, seenAt, finality });
     }
     for (const number of rows.keys())
         if (number <= best - KEPT_ROWS || number > best)

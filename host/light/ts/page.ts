@@ -77,6 +77,12 @@ async function repeat(millis: number, step: () => Promise<void>, failed: (error:
 }
 
 /** Reads the blocks that are new since the last look, up to a screenful. */
+/** The first byte says how long the length is, and the top bit of the next one marks a signature. */
+function isSigned(extrinsic: string): boolean {
+  const byte = (place: number): number => parseInt(extrinsic.slice(2 + 2 * place, 4 + 2 * place), 16);
+  return byte(1 << (byte(0) & 3)) >= 0x80;
+}
+
 async function watchBlocks(client: LightClient): Promise<void> {
   const best = Number(((await rpc('chain_getHeader', [])) as { number: string }).number);
   const seenAt = performance.now();
@@ -84,11 +90,10 @@ async function watchBlocks(client: LightClient): Promise<void> {
   for (let number = Math.max(1, best - ROWS + 1, ...rows.keys()); number <= best; number++) {
     const hash = (await rpc('chain_getBlockHash', [number])) as string;
     if (rows.get(number)?.hash === hash) continue;
-    const { block } = (await rpc('chain_getBlock', [hash])) as { block: { extrinsics: unknown[] } };
+    const { block } = (await rpc('chain_getBlock', [hash])) as { block: { extrinsics: string[] } };
     const { finalized } = client;
     const finality = number <= finalized.number ? { isVerified: hash === finalized.hash } : undefined;
-    // Less the timestamp.
-    rows.set(number, { hash, transactions: block.extrinsics.length - 1, seenAt, finality });
+    rows.set(number, { hash, transactions: block.extrinsics.filter(isSigned).length, seenAt, finality });
   }
   for (const number of rows.keys()) if (number <= best - KEPT_ROWS || number > best) rows.delete(number);
   throughputPlot.add([...rows.values()].reduce((sum, row) => sum + (seenAt - row.seenAt < 2000 ? row.transactions / 2 : 0), 0));

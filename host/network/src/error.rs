@@ -28,6 +28,6 @@ pub enum Error {
     #[error("a node key is 64 hex digits")]
     NodeKey,
     /// The node key's file cannot be read or written, or holds something else.
-    #[error("cannot use the node key in {0}: {1}")]
+    #[error("cannot use the node key in {0}: {1}; restore it, or delete it for a new peer id")]
     NodeKeyFile(PathBuf, io::Error),
 }

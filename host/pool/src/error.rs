@@ -62,7 +62,7 @@ pub enum PoolError {
 #[derive(Debug, thiserror::Error)]
 pub enum JournalError {
     /// It cannot be read or written.
-    #[error("cannot keep the pool's journal at {}: {cause}", path.display())]
+    #[error("cannot keep the pool's journal at {}: {cause}; give the node a writable disk with room", path.display())]
     Io {
         /// The file.
         path: PathBuf,

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use heed::MdbError::{Corrupted, Invalid, PageNotFound};
 use mortise_trie::ReadError;
 
 /// Why the store could not answer or change.
@@ -51,7 +52,7 @@ pub enum StoreError {
     #[error("the database is damaged ({0}); restore it, or sync again after `mortise purge-chain`")]
     Damaged(&'static str),
     /// The database cannot be opened or read, for this reason.
-    #[error("cannot use the database: {0}")]
+    #[error("cannot use the database: {0}; its folder must be writable, on a sound disk")]
     Unavailable(String),
     /// A write failed, for this reason. Nothing more is written until the store is opened again.
     #[error(
@@ -92,6 +93,9 @@ impl From<Fault> for StoreError {
     fn from(fault: Fault) -> Self {
         match fault {
             Fault::Damaged(part) => Self::Damaged(part),
+            Fault::Engine(heed::Error::Mdb(Invalid | Corrupted | PageNotFound)) => {
+                Self::Damaged("its index")
+            }
             other => Self::Unavailable(other.to_string()),
         }
     }

@@ -45,11 +45,13 @@ macro_rules! export {
     };
 }
 
-/// Whether the runtime is being built by `mortise build --parachain`.
+/// Whether the runtime is being built by `mortise build --parachain`, or to have all of its calls
+/// weighed.
 #[macro_export]
 macro_rules! is_parachain {
     () => {
         ::core::option_env!("MORTISE_BUILD_PARACHAIN").is_some()
+            || ::core::option_env!("MORTISE_BUILD_BENCHMARKS").is_some()
     };
 }
 

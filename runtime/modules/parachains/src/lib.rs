@@ -149,7 +149,7 @@ pub enum Error {
 }
 
 fn code_weight(code: &Code) -> Weight {
-    Weight::micros(100).plus(Weight::nanos(8).times(code.len() as u64))
+    Weight::micros(250).plus(Weight::nanos(12).times(code.len() as u64))
 }
 
 fn report_weight(misconduct: &Misconduct) -> Weight {
