@@ -32,6 +32,10 @@ fn a_parachain_is_registered_and_upgraded_and_outlives_its_collator_and_a_valida
             .succeeds()
     };
     wait_for_blocks(&first, 1);
+    let oversized = network.scratch.write("remark", vec![0; (1 << 20) + 1]);
+    first
+        .cli(&["tx", "System", "remark", "@", "--file", &oversized, "--suri=//Alice"])
+        .fails_with("nvalid");
     pay(&first);
     let new_hash = Hash::of(&repacked()).to_string();
     wait_for("the new code", || (code_hash(&first) == new_hash).then_some(()));

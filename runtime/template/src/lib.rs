@@ -32,7 +32,7 @@ runtime! {
     4 => Session { blocks: 2_400, timestamp: &TIMESTAMP },
     5 => Sudo<RuntimeCall> {},
     // Messages to and from other parachains. A chain that will never be one can drop this row.
-    6 => Mailbox { is_open: is_parachain!(), price: UNIT / 100, balances: &BALANCES },
+    6 => Mailbox { is_open: is_parachain!(), fee: UNIT / 100, balances: &BALANCES },
     20 => Names { price: UNIT, balances: &BALANCES },
 }
 

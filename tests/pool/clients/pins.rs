@@ -116,7 +116,7 @@ fn a_fork_that_finality_deleted_is_answered_while_it_is_pinned() {
 
         assert_eq!(from_hex(&follower.ask("header", lost, &[])), header.encode());
         follower.ask("body", lost, &[]);
-        assert_eq!(from_hex(&follower.next()["value"][1]), transfer.encode());
+        assert_eq!(from_hex(&follower.next()["value"][2]), transfer.encode());
         let key = wallet.metadata.storage_key("System", "Account", &[account("//Friend").into()]);
         let items = [json!([{ "key": to_hex(&key.unwrap()), "type": "value" }]), Value::Null];
         follower.ask("storage", tip, &items);

@@ -1,12 +1,12 @@
 //! When to make a collation, how much to put in it, and whom to offer it to.
 
-use crate::{Error, MakeError, Maker, Order, Parachain, Side};
+use crate::{Error, MakeError, Maker, Order, Parachain, Side, ration::Ration};
 use mortise_api::parachains::{GetCode, GetStatus, Head, Roster, Subject, Terms};
 use mortise_backing::{Ask, Flaw, Sandbox, Shelf, ask};
 use mortise_chain::{ChainError, Lineage};
 use mortise_driver::{Clock, blocking};
 use mortise_pool::Pool;
-use mortise_primitives::{BlockNumber, Hash, Session, Slot};
+use mortise_primitives::{BlockNumber, Extrinsic, Hash, Session, Slot};
 use mortise_signer::{SignError, Signer};
 use std::sync::Arc;
 use tokio::task::JoinSet;
@@ -15,8 +15,10 @@ use tokio::task::JoinSet;
 const PATIENCE_BLOCKS: BlockNumber = 4;
 /// For how long transactions are taken.
 const OPEN_MILLIS: u64 = 60;
-/// The most transactions in a block.
-const MAX_TRANSACTIONS: usize = 4_096;
+/// Of a block's transactions, which leaves room for their witness.
+const MAX_TRANSACTION_BYTES: usize = 1 << 20;
+/// Validators refuse a block that is much further ahead of their finalized one.
+const AHEAD_MILLIS: u64 = 4_000;
 
 /// What an operator should know of a block that was not offered.
 type Complaint = String;
@@ -25,9 +27,7 @@ pub(crate) struct Collator {
     workbench: Arc<Workbench>,
     /// The head that the last offer extends, and that offer.
     offered: Option<(Hash, Subject)>,
-    /// Only running a sealed block shows that it is within the relay chain's limits, so this halves
-    /// after one that is not, and then grows again.
-    most_transactions: usize,
+    ration: Ration,
     offers: JoinSet<Option<()>>,
 }
 
@@ -48,12 +48,7 @@ impl Collator {
         let maker = Maker { chain: node.own.chain.clone(), signer, sandbox };
         let workbench =
             Workbench { maker, relay: node.relay.clone(), pool: node.pool.clone(), shelf }.into();
-        Ok(Self {
-            workbench,
-            offered: None,
-            most_transactions: MAX_TRANSACTIONS,
-            offers: JoinSet::new(),
-        })
+        Ok(Self { workbench, offered: None, ration: Ration::new(), offers: JoinSet::new() })
     }
 
     /// Offers a child of `head`, if one is due at the relay chain's block `at`.
@@ -64,7 +59,8 @@ impl Collator {
         head: Head,
     ) -> Result<Result<(), Complaint>, Error> {
         while self.offers.try_join_next().is_some() {}
-        let (now, parent) = (Clock::System.now_millis(), head.header.hash());
+        let now = Clock::System.now_millis().min(at.slot.start_millis.saturating_add(AHEAD_MILLIS));
+        let parent = head.header.hash();
         let is_awaited = self.offered.is_some_and(|(extended, it)| {
             (extended, it.session) == (parent, at.session.id)
                 && at.block.number < it.relay_parent.saturating_add(PATIENCE_BLOCKS)
@@ -77,7 +73,7 @@ impl Collator {
         let Some(slot) = slot.filter(|_| !is_awaited) else { return Ok(Ok(())) };
 
         let (workbench, session, most) =
-            (self.workbench.clone(), at.session.clone(), self.most_transactions);
+            (self.workbench.clone(), at.session.clone(), self.ration.next());
         let (made, tried) = blocking(move || {
             let mut tried = Vec::new();
             (workbench.make(&at, terms, head, slot, (most, &mut tried)), tried)
@@ -87,7 +83,7 @@ impl Collator {
             Ok(None) | Err(MakeError::Flawed(Flaw::NoCode)) => return Ok(Ok(())),
             Ok(Some((subject, roster))) => {
                 self.offered = Some((parent, subject));
-                self.most_transactions = (most + most.div_ceil(8)).min(MAX_TRANSACTIONS);
+                self.workbench.pool.report_invalid(self.ration.passed().as_slice());
                 return Ok(self.tell_group(subject, &session, &roster));
             }
             Err(MakeError::Chain(error))
@@ -98,12 +94,9 @@ impl Collator {
             Err(MakeError::Seal(error @ SignError::Record(_))) => return Err(error.into()),
             Err(failure) => failure,
         };
-        match tried[..] {
-            [] => {}
-            [_] => self.workbench.pool.report_invalid(&tried),
-            _ => self.most_transactions = tried.len() / 2,
-        }
-        Ok(Err(format!("Cannot offer a block of {} transactions: {failure}", tried.len())))
+        let complaint = format!("Cannot offer a block of {} transactions: {failure}", tried.len());
+        self.ration.failed(tried);
+        Ok(Err(complaint))
     }
 
     fn tell_group(
@@ -163,16 +156,20 @@ impl Workbench {
 
         let (number, close_at) =
             (head.header.number.saturating_add(1), Clock::System.now_millis() + OPEN_MILLIS);
-        // New code's first block takes none, and must not have any blamed for its failure.
-        let most = if new_code.is_some() { 0 } else { most };
-        let ready =
-            self.pool.ready(head.header.id()).take(most).inspect(|it| tried.push(it.hash()));
+        let (mut room, mut oversized) = (MAX_TRANSACTION_BYTES, Vec::new());
+        let fits = |transaction: &Extrinsic| {
+            let bytes = transaction.0.len();
+            oversized.extend((bytes > MAX_TRANSACTION_BYTES).then(|| transaction.hash()));
+            room.checked_sub(bytes).map(|rest| room = rest).is_some()
+        };
+        let ready = self.pool.ready(head.header.id()).take(most).filter(fits);
+        let ready = ready.inspect(|it| tried.push(it.hash()));
         let (relay_parent, session) = (at.block.number, at.session.clone());
         let order =
             Order { relay: relay.genesis_hash(), relay_parent, session, terms, head, new_code };
         let (collation, filled) =
             self.maker.make(order, slot, ready, || Clock::System.now_millis() >= close_at)?;
-        self.pool.report_invalid(&filled.invalid);
+        self.pool.report_invalid(&[&filled.invalid[..], &oversized].concat());
         self.shelf.put(&collation, None);
         let (count, bytes) = (filled.succeeded + filled.failed, collation.data.len());
         tracing::debug!("Collated #{number} with {count} transactions, in {bytes} bytes");

@@ -4,6 +4,7 @@
 mod collate;
 mod follow;
 mod make;
+mod ration;
 mod serve;
 
 pub use make::{MakeError, Maker, Order};

@@ -39,8 +39,8 @@ pub struct Mailbox {
     /// Whether this chain is a parachain. Elsewhere, nothing would check what an author delivers.
     pub is_open: bool,
     /// Burned for each message, since the parachain's account pays the relay chain for it.
-    pub price: Balance,
-    /// Where the price is paid.
+    pub fee: Balance,
+    /// Where the fee is paid.
     pub balances: &'static Balances,
 }
 
@@ -78,7 +78,7 @@ impl Mailbox {
         payload: Payload,
     ) -> Outcome<Error> {
         self.post(destination, sender, payload)?;
-        Ok(self.balances.burn(&sender, self.price)?)
+        Ok(self.balances.burn(&sender, self.fee)?)
     }
 
     /// Takes messages from the relay chain, and gives it those that it has room for. Only a block's
@@ -112,7 +112,7 @@ impl Mailbox {
 /// For other modules.
 impl Mailbox {
     /// The most that [`Self::post`] or [`Self::received`] takes.
-    pub const POST: Weight = Weight::micros(80);
+    pub const POST: Weight = Weight::micros(100);
 
     /// Queues a message, for free.
     pub fn post(

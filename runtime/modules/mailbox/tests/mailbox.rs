@@ -11,7 +11,7 @@ use mortise_testkit::{ALICE, BOB, TestChain};
 
 fn chain_with(is_open: bool) -> (TestChain, &'static Mailbox) {
     let mut chain = TestChain::dev();
-    let mailbox = chain.install(MailboxConfig { is_open, price: 10, balances: chain.balances() });
+    let mailbox = chain.install(MailboxConfig { is_open, fee: 10, balances: chain.balances() });
     chain.next_block();
     (chain, mailbox)
 }

@@ -206,13 +206,18 @@ impl ValidatesUnsigned for Offences {
             Error::ExpiredSession | Error::DuplicateOffenceReport => InvalidTransaction::Stale,
             _ => InvalidTransaction::BadProof,
         })?;
-        Ok(ValidTransaction {
-            priority: u64::MAX,
-            requires: Vec::new(),
-            provides: vec![(b"offence", offender).encode()],
-            longevity: u64::MAX,
-            propagate: true,
-        })
+        Ok(report_of(offender))
+    }
+}
+
+/// How a pool treats a report: it goes first, and one of each offender is kept.
+pub fn report_of(offender: AccountId) -> ValidTransaction {
+    ValidTransaction {
+        priority: u64::MAX,
+        requires: Vec::new(),
+        provides: vec![(b"offence", offender).encode()],
+        longevity: u64::MAX,
+        propagate: true,
     }
 }
 

@@ -19,7 +19,6 @@ mod roster;
 pub use queues::MAX_QUEUED_FROM_ONE;
 pub use registry::ParachainsGenesis;
 
-use alloc::vec;
 use mortise_balances::Balances;
 use mortise_framework::{
     Apis, Inherent, InherentData, MakesInherent, OrNone, Twox64Concat, Unsigned, UnsignedCalls,
@@ -255,13 +254,7 @@ impl ValidatesUnsigned for Parachains {
             Error::NotPunishable => InvalidTransaction::Stale,
             _ => InvalidTransaction::BadProof,
         })?;
-        Ok(ValidTransaction {
-            priority: u64::MAX,
-            requires: Vec::new(),
-            provides: vec![(b"offence", offender).encode()],
-            longevity: u64::MAX,
-            propagate: true,
-        })
+        Ok(mortise_offences::report_of(offender))
     }
 }
 
