@@ -2,6 +2,7 @@
 
 mod dry_run;
 mod inspect;
+mod manual;
 mod new;
 mod specs;
 mod tutorial;

@@ -108,6 +108,7 @@ fn each_damaged_or_newer_file_is_named_with_its_cure() {
     node.refuses(&record, |it| it[40] ^= 1, "is damaged", "remove it only when");
     node.refuses(&record, |it| it[0] += 1, "from a newer release", "upgrade the node");
     node.refuses(&folder.node_key(), |it| it.truncate(40), "cannot use the node key", "delete it");
+    node.refuses(&folder.node_key(), halve, "cannot use the node key", "delete it");
     node.assert_resumes();
 }
 
@@ -133,4 +134,27 @@ fn a_node_whose_database_cannot_grow_stops_and_loses_nothing() {
     let limit = kib("data.mdb").max(kib("lock.mdb")) + 4;
     node.run(&format!("trap '' XFSZ; ulimit -f {limit};")).fails_with("Free some space");
     node.assert_resumes();
+}
+
+#[test]
+fn a_follower_whose_database_cannot_grow_blames_no_block_and_no_peer() {
+    let (source, scratch) = (Node::start(&["--dev", "--runtime", COUNTER_V1]), Scratch::default());
+    let follow = |shell: &str| {
+        let mut command = Command::new("bash");
+        command.arg("-c").arg(format!("{shell} exec \"$@\"")).arg("-").arg(binary());
+        command.args(["--chain", "dev", "--runtime", COUNTER_V1, "-d", &scratch.path("node")]);
+        command.args(["--bootnodes", &source.address()]);
+        Node::spawn_from(command)
+    };
+    let follower = follow("").started();
+    follower.rpc.wait_for_finality(1);
+    follower.stop();
+    let data = Folder::new(Path::new(&scratch.path("node")), "dev").database().join("data.mdb");
+    let limit = (fs::metadata(data).unwrap().len() >> 10) + 256;
+    let follower = follow(&format!("trap '' XFSZ; ulimit -f {limit};"));
+    follower.wait_for_log("Free some space");
+    let log = follower.log();
+    assert!(!log.contains("banned") && !log.contains("Refusing"), "{log}");
+    drop(follower);
+    follow("").started().rpc.wait_for_finality(source.rpc.best().number);
 }

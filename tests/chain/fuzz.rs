@@ -1,5 +1,4 @@
 //! Seeded mutations of valid input, for each parser and verifier that takes a stranger's bytes.
-//! `scripts/fuzz` runs these for longer. A failure prints its input.
 
 use crate::forge::{sealed_by, slot, with_forge};
 use codec::{DecodeAll, Encode};
@@ -9,46 +8,9 @@ use mortise_ethereum_testkit::{Block as EthereumBlock, Draft, Key, Log};
 use mortise_executor::Executor;
 use mortise_primitives::{Block, Extrinsic, Hash, Justification};
 use mortise_service::{ChainSpec, Preset};
-use mortise_tests::{COUNTER_V1, to_hex};
+use mortise_tests::{COUNTER_V1, fuzz, to_hex};
 use mortise_trie::{Overlay, Trie, Witness, read_proof};
-use rand::{prelude::*, rngs::StdRng};
-use std::{env, panic, path::Path};
-
-/// Bytes that mean something to SCALE, RLP, the trie or JSON.
-const TELLING: &[u8] =
-    b"\x00\x00\x00\x01\x02\x03\x04\x3f\x40\x7f\x80\xb8\xbf\xc0\xf8\xfc\xfe\xff\"{}[],-9e";
-
-fn setting(name: &str, usual: u64) -> u64 {
-    env::var(name).map_or(usual, |text| text.parse().expect("a whole number"))
-}
-
-fn mutate(dice: &mut StdRng, bytes: &mut Vec<u8>) {
-    let at = dice.random_range(0..=bytes.len());
-    let end = bytes.len().min(at + dice.random_range(1..9));
-    let telling = *TELLING.choose(dice).unwrap();
-    match dice.random_range(0..7) {
-        0 | 1 if at < end => bytes[at] ^= 1 << dice.random_range(0..8),
-        2 if at < end => bytes[at] = telling,
-        3 => bytes[at..end].fill(telling),
-        4 => _ = bytes.drain(at..end),
-        5 => _ = bytes.splice(at..at, bytes[at..end].to_vec()),
-        _ => bytes.insert(at, telling),
-    }
-}
-
-/// Gives `check` changed copies of `valid`. It says whether one got past decoding, as some must.
-fn fuzz(rounds: u64, valid: &[Vec<u8>], mut check: impl FnMut(&[u8]) -> bool) {
-    let (mut dice, mut decoded) = (StdRng::seed_from_u64(setting("MORTISE_FUZZ_SEED", 0)), 0);
-    for _ in 0..rounds * setting("MORTISE_FUZZ_SCALE", 1) {
-        let mut bytes = valid.choose(&mut dice).unwrap().clone();
-        (0..dice.random_range(1..4)).for_each(|_| mutate(&mut dice, &mut bytes));
-        if !valid.contains(&bytes) {
-            let outcome = panic::catch_unwind(panic::AssertUnwindSafe(|| check(&bytes)));
-            decoded += u64::from(outcome.unwrap_or_else(|_| panic!("on {}", to_hex(&bytes))));
-        }
-    }
-    assert!(decoded > rounds / 50, "only {decoded} inputs got past decoding");
-}
+use std::path::Path;
 
 #[test]
 fn a_changed_block_is_refused_as_the_blocks_fault_even_with_a_good_seal() {

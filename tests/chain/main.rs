@@ -14,6 +14,7 @@ mod forge;
 mod forks;
 mod fuzz;
 mod governance;
+mod limits;
 mod overrides;
 mod own_chain;
 mod rehearsals;

@@ -132,3 +132,24 @@ fn an_upgrade_may_name_its_host_revision_and_one_that_the_node_lacks_does_not_st
     upgrade(1);
     node.wait_for_log("Runtime upgraded to version 2");
 }
+
+#[test]
+fn a_node_that_is_too_old_for_a_block_asks_to_be_upgraded_and_does_not_call_it_bad() {
+    use crate::forge::{sealed_by, slot, with_forge};
+    use mortise_chain::{ImportError, Warrant};
+    with_forge(Some(COUNTER_V1), |forge| {
+        let code = to_hex(&std::fs::read(COUNTER_V2).unwrap());
+        let call = json!({ "System": { "set_code_for_host": [code, 2] } });
+        let mut block = forge.draft(forge.chain.genesis_hash(), slot(1), &[]);
+        block.extrinsics.push(forge.wallet.sign(
+            "//Alice",
+            0,
+            &forge.wallet.call("Sudo", "sudo", &[call]),
+        ));
+        block.header.extrinsics_root = mortise_primitives::Extrinsic::root(&block.extrinsics);
+        let imported =
+            forge.chain.import(sealed_by("//Alice", block), Warrant::Clock { now_millis: 1 << 40 });
+        let Err(ImportError::Local(cause)) = imported else { panic!("{imported:?}") };
+        assert!(cause.to_string().contains("this node is outdated, so upgrade it"), "{cause}");
+    })
+}

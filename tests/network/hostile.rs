@@ -71,12 +71,17 @@ impl<'a> Stranger<'a> {
     }
 }
 
-fn connect(runtime: &Runtime, node: &Node, key: &NodeKey, version: u32) -> io::Result<RawPeer> {
+pub(crate) fn connect(
+    runtime: &Runtime,
+    node: &Node,
+    key: &NodeKey,
+    version: u32,
+) -> io::Result<RawPeer> {
     let address = node.address().parse().unwrap();
     runtime.block_on(RawPeer::connect(&address, key, node.rpc.hash_at(0), version))
 }
 
-fn frame(body: &[u8]) -> Vec<u8> {
+pub(crate) fn frame(body: &[u8]) -> Vec<u8> {
     [&(body.len() as u32).to_le_bytes(), body].concat()
 }
 

@@ -3,9 +3,11 @@
 mod commands;
 mod crashes;
 mod full_nodes;
+mod fuzz;
 mod hostile;
 mod joining;
 mod open;
 mod partitions;
+mod power;
 mod proofs;
 mod upgrades;

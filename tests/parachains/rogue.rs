@@ -8,7 +8,7 @@ use mortise_backing::{Ask, Collation, Flaw, Notice, Sandbox, Shelf, ask, read_re
 use mortise_collator::{MakeError, Maker, Order};
 use mortise_crypto::{Keypair, Scheme};
 use mortise_keystore::Keystore;
-use mortise_link::Link;
+use mortise_link::{Directory, Link};
 use mortise_network::{Config, NodeKey};
 use mortise_primitives::{Hash, Session};
 use mortise_service::{ChainSpec, open_chain};
@@ -87,10 +87,11 @@ impl Rogue {
             .unwrap()
             .into()
         });
-        let (link, _, driver) = tokio.block_on(mortise_network::Network::start(config)).unwrap();
+        let (link, inboxes, driver) =
+            tokio.block_on(mortise_network::Network::start(config)).unwrap();
         let seals = Vec::from_iter(session(network).validators.iter().map(|it| it.seal));
         link.set_validators(seals.clone());
-        let (mut requests, serving) = (link.parachain_requests(), shelf.clone());
+        let (mut requests, serving) = ({ inboxes }.parachains, shelf.clone());
         tokio.spawn(driver);
         tokio.spawn(async move {
             while let Some(request) = requests.recv().await {
@@ -121,7 +122,7 @@ impl Rogue {
     pub(crate) fn offer(&self, network: &Network, collation: &Collation) {
         let subject = self.publish(network, collation).subject();
         for peer in self.link.peers() {
-            self.tokio.block_on(ask::<()>(&self.link, peer.peer, Ask::Offer(subject)));
+            self.tokio.block_on(ask::<()>(&*self.link, peer.peer, Ask::Offer(subject)));
         }
     }
 

@@ -4,6 +4,8 @@
 
 mod clients;
 mod command;
+mod fuzzing;
+mod mutation;
 mod network;
 mod node;
 mod proxy;
@@ -14,6 +16,7 @@ mod witness;
 
 pub use clients::{client, run_client_tests, run_client_tests_with};
 pub use command::{Outcome, binary, mortise, repository};
+pub use fuzzing::fuzz;
 pub use network::{NAMES, Network, session_of, uri};
 pub use node::Node;
 pub use proxy::Proxy;
@@ -58,6 +61,11 @@ impl Default for Scratch {
 }
 
 impl Scratch {
+    /// One in this folder.
+    pub fn inside(folder: &str) -> Self {
+        Self(tempfile::TempDir::with_prefix_in("mortise-test-", folder).expect("a writable folder"))
+    }
+
     /// The path of `name` in it.
     pub fn path(&self, name: &str) -> String {
         self.0.path().join(name).display().to_string()

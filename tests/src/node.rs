@@ -117,6 +117,13 @@ impl Node {
         self.process.id()
     }
 
+    /// The most memory that it has held so far, in MiB.
+    pub fn peak_mib(&self) -> usize {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.id())).expect("Linux");
+        let kib = status.split_once("VmHWM:").and_then(|(_, rest)| rest.split_whitespace().next());
+        kib.expect("it is running").parse::<usize>().unwrap() >> 10
+    }
+
     /// Sends SIGTERM, and checks that it stops cleanly.
     #[track_caller]
     pub fn stop(mut self) {

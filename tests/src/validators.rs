@@ -36,16 +36,20 @@ pub struct Validators {
 impl Validators {
     /// Starts all four, on a chain with sessions of this length.
     pub fn start(session_blocks: u32) -> Self {
-        Self::start_with(session_blocks, None)
+        Self::start_with(session_blocks, None, Scratch::default())
+    }
+
+    /// As [`Self::start`], with their files in this folder.
+    pub fn start_in(folder: &str, session_blocks: u32) -> Self {
+        Self::start_with(session_blocks, None, Scratch::inside(folder))
     }
 
     /// As [`Self::start`], on a runtime to upgrade. Each then compiles every blob for itself.
     pub fn start_on(runtime: &str, session_blocks: u32) -> Self {
-        Self::start_with(session_blocks, Some(runtime))
+        Self::start_with(session_blocks, Some(runtime), Scratch::default())
     }
 
-    fn start_with(session_blocks: u32, runtime: Option<&str>) -> Self {
-        let scratch = Scratch::default();
+    fn start_with(session_blocks: u32, runtime: Option<&str>, scratch: Scratch) -> Self {
         let proxies: [[Proxy; 4]; 4] = Default::default();
         let keys = VALIDATORS.map(|_| mortise(&["key", "generate-node-key", "--json"]).json());
         let key = |seat: usize, field: &str| keys[seat][field].as_str().expect("a key");

@@ -67,10 +67,10 @@ fn a_node_that_trusts_the_key_finalizes_on_its_signature_alone() {
     let mut config = Config::new(commitment.genesis, NodeKey::generate());
     config.bootnodes = vec![node.address().parse().unwrap()];
     let runtime = Runtime::new().unwrap();
-    let (peer, inboxes, driver) =
+    let (_peer, inboxes, driver) =
         runtime.block_on(mortise_network::Network::start(config)).unwrap();
-    let mut requests = peer.threshold_requests();
-    runtime.spawn(async move { (driver.await, inboxes) });
+    let mut requests = inboxes.threshold;
+    runtime.spawn(driver);
     let forged = bls::Secret::from_uri("//Alice").unwrap().sign(&commitment.message());
     let altered = Commitment { outbound_root: Hash([1; 32]), ..commitment };
     for answer in [

@@ -50,6 +50,7 @@ pub fn build_crate(folder: impl AsRef<Path>) {
 }
 
 /// As [`build_crate`], for a parachain.
+#[doc(hidden)]
 pub fn build_parachain_crate(folder: impl AsRef<Path>) {
     build_script(folder.as_ref(), true, |built| &built.package);
 }
@@ -61,6 +62,7 @@ pub fn compile(folder: impl AsRef<Path>) -> Result<Built, BuildError> {
 }
 
 /// As [`compile`], but with `validate_block`, so that a relay chain can check the runtime's blocks.
+#[doc(hidden)]
 pub fn compile_parachain(folder: impl AsRef<Path>) -> Result<Built, BuildError> {
     let package = Package { for_parachain: true, ..Package::find(folder.as_ref())? };
     compile_in(&package, &package.target_dir, None)

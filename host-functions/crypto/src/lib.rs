@@ -4,7 +4,6 @@
 //! secret URIs and addresses are Substrate's. Nothing here keeps state between calls.
 
 pub mod bls;
-pub mod hashing;
 pub mod ss58;
 
 mod keypair;
@@ -12,5 +11,6 @@ mod signature;
 mod uri;
 
 pub use keypair::Keypair;
+pub use mortise_hashing as hashing;
 pub use signature::{Claim, Scheme, secp256k1_recover, verify, verify_batch};
 pub use uri::{DEV_PHRASE, UriError, generate_phrase};

@@ -1,38 +1,7 @@
 //! The back end of browsers and Node.js, through `wasm-bindgen`. The node's BLS library is written in
 //! C, which would need another compiler, so this has one in Rust.
 
-pub(crate) mod hashing {
-    use xxhash_rust::xxh64::xxh64;
-
-    fn blake2<const N: usize>(data: &[u8]) -> [u8; N] {
-        let hash = blake2b_simd::Params::new().hash_length(N).hash(data);
-        core::array::from_fn(|place| hash.as_bytes()[place])
-    }
-
-    pub(crate) fn blake2_128(data: &[u8]) -> [u8; 16] {
-        blake2(data)
-    }
-
-    pub(crate) fn blake2_256(data: &[u8]) -> [u8; 32] {
-        blake2(data)
-    }
-
-    pub(crate) fn twox_64(data: &[u8]) -> [u8; 8] {
-        xxh64(data, 0).to_le_bytes()
-    }
-
-    pub(crate) fn twox_128(data: &[u8]) -> [u8; 16] {
-        (u128::from(xxh64(data, 1)) << 64 | u128::from(xxh64(data, 0))).to_le_bytes()
-    }
-
-    pub(crate) fn keccak_256(data: &[u8]) -> [u8; 32] {
-        <sha3::Keccak256 as sha3::Digest>::digest(data).into()
-    }
-
-    pub(crate) fn sha2_256(data: &[u8]) -> [u8; 32] {
-        <sha2::Sha256 as sha2::Digest>::digest(data).into()
-    }
-}
+pub(crate) use mortise_hashing as hashing;
 
 pub(crate) mod bls {
     use bls12_381::hash_to_curve::{ExpandMsgXmd, HashToCurve};

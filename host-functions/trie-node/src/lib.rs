@@ -13,11 +13,6 @@ mod proof;
 
 pub use proof::{ProofError, read_proof};
 
-type Hash = [u8; 32];
+use mortise_hashing::blake2_256;
 
-#[inline]
-fn blake2_256(data: &[u8]) -> Hash {
-    let mut hash = Hash::default();
-    hash.copy_from_slice(blake2b_simd::Params::new().hash_length(32).hash(data).as_bytes());
-    hash
-}
+type Hash = [u8; 32];

@@ -7,7 +7,10 @@ use crate::{
     runtimes,
 };
 use codec::Encode;
-use mortise_api::{Applied, InherentData, InvalidTransaction, Refusal, TransactionValidityError};
+use mortise_api::{
+    Applied, InherentData, InvalidTransaction, Refusal, TransactionValidityError,
+    parachains::Backed,
+};
 use mortise_executor::{Compiling, MachineFault, Purpose, Runtime};
 use mortise_primitives::{
     Block, BlockId, DigestItem, Extrinsic, Hash, Header, PENDING_CODE_KEY, Slot,
@@ -91,6 +94,11 @@ impl Chain {
             }
         }
         Builder::start(&runtime, parent, state, slot, InherentData::default())
+    }
+
+    /// Names the candidates that this node's next blocks may choose from.
+    pub fn offer_candidates(&self, candidates: Vec<Backed>) {
+        *self.candidates.lock() = candidates;
     }
 
     /// The block that the pending runtime builds, or how that runtime fails; `None` without one.

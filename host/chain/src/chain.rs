@@ -201,6 +201,12 @@ impl Chain {
         Ok(self.store.finalized_hash(number)?.map(Hash))
     }
 
+    /// Whether the block is the finalized one, or an ancestor of it that this node has.
+    pub fn is_final(&self, block: BlockId) -> Result<bool, ChainError> {
+        Ok(block.number <= self.finalized().number
+            && self.hash_at(block.number)? == Some(block.hash))
+    }
+
     /// Whether `block`, which is the finalized block or waits for finality, is `ancestor` or
     /// descends from it.
     pub fn descends(&self, block: &Hash, ancestor: BlockId) -> Result<bool, ChainError> {

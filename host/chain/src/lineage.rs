@@ -89,7 +89,7 @@ impl Lineage {
     }
 
     /// The first slot that a child could have.
-    pub(crate) fn next_slot(&self) -> Slot {
+    pub fn next_slot(&self) -> Slot {
         let (last, length) = (self.slot.start_millis, u64::from(self.session.slot_millis));
         Slot { start_millis: (last - last % length).saturating_add(length) }
     }

@@ -1,11 +1,8 @@
-//! What a relay chain's authors are given, and the chain of a parachain's node: its blocks are built
-//! on the relay chain's terms, and final once that has included them.
+//! The chain of a parachain's node: its blocks are built on the relay chain's terms, and final once
+//! that has included them.
 
 use crate::{Builder, Chain, ChainError, ImportError, Lineage, Override};
-use mortise_api::{
-    InherentData,
-    parachains::{Backed, Mail},
-};
+use mortise_api::{InherentData, parachains::Mail};
 use mortise_executor::Purpose;
 use mortise_primitives::{Block, CODE_KEY, Hash, Slot};
 
@@ -13,11 +10,6 @@ use mortise_primitives::{Block, CODE_KEY, Hash, Slot};
 pub(crate) const INCLUDED: u8 = 4;
 
 impl Chain {
-    /// Names the candidates that this node's next blocks may choose from.
-    pub fn offer_candidates(&self, candidates: Vec<Backed>) {
-        *self.candidates.lock() = candidates;
-    }
-
     /// Starts a parachain's block. With `new_code`, that builds it and so becomes the chain's.
     pub fn build_for_relay(
         &self,

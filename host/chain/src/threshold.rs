@@ -24,12 +24,6 @@ impl Chain {
         Ok(())
     }
 
-    /// Whether the block is the finalized one, or an ancestor of it that this node has.
-    pub fn is_final(&self, block: BlockId) -> Result<bool, ChainError> {
-        Ok(block.number <= self.finalized().number
-            && self.hash_at(block.number)? == Some(block.hash))
-    }
-
     /// [`Self::finalize`], on the word of a chain key that the operator trusts.
     ///
     /// It does not end a session: peers and light clients need that block's own justification.

@@ -72,26 +72,14 @@ pub(crate) fn export(args: ExportArgs) -> anyhow::Result<()> {
     let mut progress = Progress::new("Exported");
     let each = |block| progress.step(block);
     match &args.output {
-        Some(path) => write_whole(path, |file| {
-            Ok(archive::export(&chain, args.from..=to, BufWriter::new(file), each)?)
+        // A failed export must not cost the backup that it would have replaced.
+        Some(path) => mortise_files::fill_whole(path, |file| {
+            anyhow::Ok(archive::export(&chain, args.from..=to, BufWriter::new(file), each)?)
         })
         .with_context(|| format!("cannot export to {}", path.display()))?,
         None => archive::export(&chain, args.from..=to, BufWriter::new(stdout()), each)?,
     }
     tracing::info!("Exported {} blocks", progress.count);
-    Ok(())
-}
-
-/// A failed export must not cost the backup that it would have replaced.
-fn write_whole(path: &Path, write: impl FnOnce(&File) -> anyhow::Result<()>) -> anyhow::Result<()> {
-    if path.exists() && !path.is_file() {
-        return write(&File::create(path)?);
-    }
-    let path = std::path::absolute(path)?;
-    let draft = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(&path))?;
-    write(draft.as_file())?;
-    draft.as_file().sync_all()?;
-    draft.persist(path)?;
     Ok(())
 }
 

@@ -8,6 +8,7 @@ mod build;
 mod build_spec;
 mod bus_error;
 mod dry_run;
+mod hex_flag;
 mod inspect;
 mod key;
 mod location;

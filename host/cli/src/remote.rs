@@ -8,10 +8,12 @@ use mortise_crypto::{Keypair, Scheme};
 use serde_json::{Value, json};
 use std::time::Duration;
 
+pub(crate) const LOCAL_NODE: &str = "ws://127.0.0.1:9944";
+
 #[derive(clap::Args)]
 pub(crate) struct Remote {
     /// The node's RPC address.
-    #[arg(long, default_value = "ws://127.0.0.1:9944")]
+    #[arg(long, default_value = LOCAL_NODE)]
     url: String,
     /// Print the result as JSON, and any progress on standard error.
     #[arg(long)]

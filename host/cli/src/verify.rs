@@ -1,8 +1,8 @@
 //! `mortise verify`: reads a chain through a node that is not trusted.
 
 use crate::blob::Blob;
+use crate::hex_flag::hex_array;
 use crate::output;
-use crate::relay::hex_array;
 use crate::remote::{self, Remote};
 use anyhow::{Context, ensure};
 use codec::Encode;
@@ -10,7 +10,7 @@ use frame_metadata::RuntimeMetadataPrefixed;
 use mortise_client::{At, Client, Metadata};
 use mortise_executor::Executor;
 use mortise_light::{KeyClient, LightClient};
-use mortise_primitives::{Block, Hash, Header};
+use mortise_primitives::{Block, CODE_KEY, Hash, Header};
 use serde_json::{Value, json};
 use std::{
     fs::File,
@@ -86,7 +86,8 @@ async fn follow_sessions(args: &Args, client: &Client) -> anyhow::Result<Header>
     ensure!(client.genesis() == light.genesis(), "the node is on another chain");
     client.catch_up(&mut light).await?;
     if let Some(path) = &args.save {
-        save(&light, path).with_context(|| format!("cannot write {}", path.display()))?;
+        mortise_files::fill_whole(path, |mut file| file.write_all(&light.checkpoint()))
+            .with_context(|| format!("cannot write {}", path.display()))?;
     }
     Ok(light.finalized().clone())
 }
@@ -99,7 +100,7 @@ async fn read(
     item: &str,
     keys: &[Value],
 ) -> anyhow::Result<Value> {
-    let code = client.storage_under(header, b":code").await?.context("the state has no code")?;
+    let code = client.storage_under(header, CODE_KEY).await?.context("the state has no code")?;
     let described = Blob::load(&Executor::from_environment(None)?, &code)?.metadata;
     let metadata = Metadata::decode(&RuntimeMetadataPrefixed::from(described).encode())?;
     let stored = client.storage_under(header, &metadata.storage_key(module, item, keys)?).await?;
@@ -110,12 +111,4 @@ fn load(path: &Path) -> anyhow::Result<LightClient> {
     let mut bytes = Vec::new();
     File::open(path)?.take(Block::MAX_BYTES as u64).read_to_end(&mut bytes)?;
     Ok(LightClient::from_checkpoint(&bytes)?)
-}
-
-/// By a rename, since the file may be the checkpoint that this run started from.
-fn save(light: &LightClient, path: &Path) -> anyhow::Result<()> {
-    let mut file = tempfile::NamedTempFile::new_in(path.parent().context("it is no file")?)?;
-    file.write_all(&light.checkpoint())?;
-    file.as_file().sync_all()?;
-    Ok(file.persist(path).map(drop)?)
 }

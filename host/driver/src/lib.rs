@@ -6,6 +6,7 @@
 use std::time::SystemTime;
 use tokio::{
     runtime::{Handle, RuntimeFlavor},
+    task::JoinError,
     time::Instant,
 };
 
@@ -42,7 +43,12 @@ pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'stat
     if Handle::current().runtime_flavor() == RuntimeFlavor::CurrentThread {
         return work();
     }
-    match tokio::task::spawn_blocking(work).await.map_err(|error| error.try_into_panic()) {
+    joined(tokio::task::spawn_blocking(work).await).await
+}
+
+/// The output of a task that nobody aborts. Its panic goes on here.
+pub async fn joined<T>(ended: Result<T, JoinError>) -> T {
+    match ended.map_err(JoinError::try_into_panic) {
         Ok(output) => output,
         Err(Ok(panic)) => std::panic::resume_unwind(panic),
         // The runtime is shutting down, and is about to drop this task too.

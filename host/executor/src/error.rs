@@ -159,3 +159,18 @@ pub(crate) fn printable(text: &str) -> String {
     }
     safe
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use wasmtime::{Engine, Instance, Module, Store};
+
+    #[test]
+    fn the_end_of_the_native_stack_is_the_machines_fault() {
+        // Without the counter that a runtime is given, nothing else stops it.
+        let wasm = wat::parse_str("(module (func $deeper call $deeper) (start $deeper))").unwrap();
+        let module = Module::new(&Engine::default(), wasm).unwrap();
+        let trap = Instance::new(&mut Store::new(module.engine(), ()), &module, &[]).unwrap_err();
+        assert_eq!(Error::from_engine(&trap), Some(MachineFault::NativeStack.into()));
+    }
+}

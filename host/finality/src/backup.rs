@@ -66,7 +66,7 @@ impl Backups {
             return Ok(Err(Refusal::Lost));
         }
         if !exists {
-            self.create(&path, &title)?;
+            mortise_files::write_whole(&path, &title)?;
         }
 
         let mut file = File::options().read(true).append(true).open(&path)?;
@@ -99,20 +99,6 @@ impl Backups {
             }
         }
         Ok(())
-    }
-
-    /// The file appears whole or not at all.
-    fn create(&self, path: &Path, title: &[u8]) -> io::Result<()> {
-        let new_folders = self.folder.ancestors().take_while(|each| !each.exists()).count();
-        fs::create_dir_all(&self.folder)?;
-        let draft = path.with_extension("new");
-        let mut file = File::create(&draft)?;
-        file.write_all(title)?;
-        file.sync_all()?;
-        fs::rename(draft, path)?;
-        let changed =
-            std::iter::successors(Some(self.folder.clone()), |each| Some(each.join("..")));
-        changed.take(new_folders + 1).try_for_each(|folder| File::open(folder)?.sync_all())
     }
 }
 

@@ -70,6 +70,8 @@ pub struct Finality {
     pub link: Arc<dyn Link>,
     /// What they send.
     pub inbox: mpsc::Receiver<ValidatorMessage>,
+    /// The other protocols whose messages come that way.
+    pub others: Vec<Neighbour>,
     /// The way to the blocks that they name.
     pub fetch: Fetch,
     /// A folder for this validator's units. It must last as long as the signing record does, and must
@@ -77,17 +79,20 @@ pub struct Finality {
     pub backups: PathBuf,
 }
 
+/// Another protocol between validators. It gets its messages once their senders' rates allow them.
+pub struct Neighbour {
+    /// The first byte of its messages.
+    pub kind: u8,
+    /// Where they go. They are dropped while it is full.
+    pub inbox: mpsc::Sender<ValidatorMessage>,
+    /// Whether they are counted apart from finality's, so that they cannot crowd those out.
+    pub has_own_budget: bool,
+}
+
 impl Finality {
     /// Runs until this machine fails. Dropping the future stops every task that it started.
     pub async fn run(self) -> Error {
-        let Err(error) = service::run(self, Vec::new()).await;
-        error
-    }
-
-    /// As [`Self::run`], and passes on the messages of other protocols, by their first byte, once
-    /// their senders' rates allow them. They are dropped while their inbox is full.
-    pub async fn run_beside(self, others: Vec<(u8, mpsc::Sender<ValidatorMessage>)>) -> Error {
-        let Err(error) = service::run(self, others).await;
+        let Err(error) = service::run(self).await;
         error
     }
 }

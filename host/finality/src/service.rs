@@ -2,7 +2,7 @@
 //! Two instances run at most, this session's and the next's.
 
 use crate::{
-    Error, Fetch, Finality, Solo,
+    Error, Fetch, Finality, Neighbour, Solo,
     aleph::{Batch, Setup},
     backup::Backups,
     doubles::{self, Doubles},
@@ -17,7 +17,7 @@ use crate::{
 use bytes::Bytes;
 use mortise_chain::Chain;
 use mortise_driver::blocking;
-use mortise_link::{CHAIN_KEY_SHARE, Link, PARACHAIN_NOTICE, Peer, ValidatorKey, ValidatorMessage};
+use mortise_link::{Link, Peer, ValidatorKey, ValidatorMessage};
 use mortise_primitives::{BlockId, Hash, Session};
 use mortise_signer::{SignError, Signer};
 use std::{
@@ -58,16 +58,13 @@ struct Service {
     ordered: mpsc::UnboundedSender<Batch>,
     steps: mpsc::UnboundedSender<BlockId>,
     shares: mpsc::Sender<(ValidatorKey, Share)>,
-    others: Vec<(u8, mpsc::Sender<ValidatorMessage>)>,
+    others: Vec<Neighbour>,
     /// An instance ends with its session's id. The endless tasks end only with an error.
     tasks: JoinSet<Result<Option<u64>, Error>>,
 }
 
-pub(crate) async fn run(
-    finality: Finality,
-    others: Vec<(u8, mpsc::Sender<ValidatorMessage>)>,
-) -> Result<Infallible, Error> {
-    let Finality { chain, signer, link, mut inbox, fetch, backups } = finality;
+pub(crate) async fn run(finality: Finality) -> Result<Infallible, Error> {
+    let Finality { chain, signer, link, mut inbox, others, fetch, backups } = finality;
     let reader = chain.clone();
     let view = Arc::new(blocking(move || View::read(&reader, None)).await?);
     let (publish, mut views) = watch::channel(view.clone());
@@ -130,15 +127,14 @@ pub(crate) async fn run(
 impl Service {
     fn on_message(&mut self, ValidatorMessage { peer, validator, message }: ValidatorMessage) {
         let now = Instant::now();
-        let is_notice = message.first() == Some(&PARACHAIN_NOTICE);
-        let charge = if is_notice { Roster::charge_notice } else { Roster::charge };
+        let other = self.others.iter().find(|it| message.first() == Some(&it.kind));
+        let is_apart = other.is_some_and(|it| it.has_own_budget);
+        let charge = if is_apart { Roster::charge_notice } else { Roster::charge };
         if !charge(&mut self.roster, now, &validator, message.len()) {
             return;
         }
-        if let Some(&kind @ (CHAIN_KEY_SHARE | PARACHAIN_NOTICE)) = message.first() {
-            let inbox = self.others.iter().find(|(its, _)| *its == kind);
-            let message = ValidatorMessage { peer, validator, message };
-            return drop(inbox.map(|(_, inbox)| inbox.try_send(message)));
+        if let Some(other) = other {
+            return drop(other.inbox.try_send(ValidatorMessage { peer, validator, message }));
         }
         let message = match Message::decode(message) {
             Ok(message) => message,

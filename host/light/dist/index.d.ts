@@ -1,7 +1,6 @@
 import type { Hex } from './formats.js';
-export type { Hex };
-/** Makes a JSON-RPC request, and gives its result. */
-export type Rpc = (method: string, params: unknown[]) => Promise<unknown>;
+import type { Rpc } from './http.js';
+export type { Hex, Rpc };
 /** With the chain key, one proof skips any number of sessions, and every past quorum is trusted. */
 export type Trust = {
     genesis: Hex;
@@ -33,8 +32,6 @@ export interface Account {
 export declare class VerificationError extends Error {
     name: string;
 }
-/** JSON-RPC over HTTP. */
-export declare const overHttp: (url: string) => Rpc;
 export declare class LightClient {
     #private;
     private constructor();

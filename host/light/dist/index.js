@@ -1,33 +1,12 @@
 // A light client for a Mortise chain. It believes a genesis hash, a checkpoint or the chain key, and
 // nothing that its node says: whatever it returns was verified, and anything else is thrown.
 import { accountOf, fromHex, littleEndian, takeCompact, toHex } from './formats.js';
+import { overHttp } from './http.js';
 import load, { KeyVerifier, Verifier, storageKey } from './verifier.js';
 /** The node said something that is not true, or that it did not prove. */
 export class VerificationError extends Error {
     name = 'VerificationError';
 }
-const TIMEOUT_MILLIS = 30_000;
-const MAX_ANSWER_BYTES = 48 << 20;
-/** JSON-RPC over HTTP. */
-export const overHttp = (url) => async (method, params) => {
-    const body = JSON.stringify({ jsonrpc: '2.0', id: 1, method, params });
-    const headers = { 'Content-Type': 'application/json' };
-    const response = await fetch(url, { method: 'POST', headers, body, signal: AbortSignal.timeout(TIMEOUT_MILLIS) });
-    if (!response.ok)
-        throw new Error(`the node answered ${method} with status ${response.status}`);
-    let bytes = 0;
-    const limited = new TransformStream({
-        transform(chunk, next) {
-            if ((bytes += chunk.length) > MAX_ANSWER_BYTES)
-                throw new Error(`the answer to ${method} is too long`);
-            next.enqueue(chunk);
-        },
-    });
-    const answer = (await new Response(response.body?.pipeThrough(limited)).json());
-    if (answer.error)
-        throw new Error(`the node refused ${method}: ${answer.error.message}`);
-    return answer.result;
-};
 let loading;
 async function loadVerifier() {
     const url = new URL('verifier_bg.wasm', import.meta.url);
@@ -61,7 +40,11 @@ export class LightClient {
     }
     /** Starts from what is trusted. `node` is an HTTP URL, or any other way to reach one. */
     static async start(node, trust) {
-        await (loading ??= loadVerifier());
+        await (loading ??= loadVerifier()).catch((error) => {
+            // The next start tries again.
+            loading = undefined;
+            throw error;
+        });
         const rpc = typeof node === 'string' ? overHttp(node) : node;
         if ('checkpoint' in trust)
             return new LightClient(rpc, Verifier.fromCheckpoint(trust.checkpoint));

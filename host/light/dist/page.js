@@ -1,7 +1,8 @@
 // The status page. Only what `LightClient` returned is marked verified, and all that the node says
 // goes into the page as text.
 import { fromHex, toHex } from './formats.js';
-import { LightClient, VerificationError, overHttp } from './index.js';
+import { overHttp } from './http.js';
+import { LightClient, VerificationError } from './index.js';
 import { Plot } from './plot.js';
 const POLL_MILLIS = 100;
 const RETRY_MILLIS = 2000;
@@ -55,12 +56,12 @@ async function repeat(millis, step, failed) {
     for (;;)
         await pause(await step().then(() => millis, (error) => (failed(error), RETRY_MILLIS)));
 }
-/** Reads the blocks that are new since the last look, up to a screenful. */
 /** The first byte says how long the length is, and the top bit of the next one marks a signature. */
 function isSigned(extrinsic) {
     const byte = (place) => parseInt(extrinsic.slice(2 + 2 * place, 4 + 2 * place), 16);
     return byte(1 << (byte(0) & 3)) >= 0x80;
 }
+/** Reads the blocks that are new since the last look, up to a screenful. */
 async function watchBlocks(client) {
     const best = Number((await rpc('chain_getHeader', [])).number);
     const seenAt = performance.now();

@@ -17,6 +17,7 @@ pub fn file(path: &str) -> Option<(&'static str, &'static [u8])> {
         "/page.css" => ("text/css; charset=utf-8", include_bytes!("../page/page.css")),
         "/index.js" => (SCRIPT, include_bytes!("../dist/index.js")),
         "/formats.js" => (SCRIPT, include_bytes!("../dist/formats.js")),
+        "/http.js" => (SCRIPT, include_bytes!("../dist/http.js")),
         "/page.js" => (SCRIPT, include_bytes!("../dist/page.js")),
         "/plot.js" => (SCRIPT, include_bytes!("../dist/plot.js")),
         "/verifier.js" => (SCRIPT, built!("verifier.js")),

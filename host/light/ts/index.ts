@@ -3,12 +3,11 @@
 
 import { accountOf, fromHex, littleEndian, takeCompact, toHex } from './formats.js';
 import type { Hex } from './formats.js';
+import { overHttp } from './http.js';
+import type { Rpc } from './http.js';
 import load, { KeyVerifier, Verifier, storageKey } from './verifier.js';
 
-export type { Hex };
-
-/** Makes a JSON-RPC request, and gives its result. */
-export type Rpc = (method: string, params: unknown[]) => Promise<unknown>;
+export type { Hex, Rpc };
 
 /** With the chain key, one proof skips any number of sessions, and every past quorum is trusted. */
 export type Trust = { genesis: Hex } | { checkpoint: Uint8Array } | { chainKey: Hex };
@@ -36,29 +35,6 @@ export interface Account {
 export class VerificationError extends Error {
   override name = 'VerificationError';
 }
-
-const TIMEOUT_MILLIS = 30_000;
-const MAX_ANSWER_BYTES = 48 << 20;
-
-/** JSON-RPC over HTTP. */
-export const overHttp =
-  (url: string): Rpc =>
-  async (method, params) => {
-    const body = JSON.stringify({ jsonrpc: '2.0', id: 1, method, params });
-    const headers = { 'Content-Type': 'application/json' };
-    const response = await fetch(url, { method: 'POST', headers, body, signal: AbortSignal.timeout(TIMEOUT_MILLIS) });
-    if (!response.ok) throw new Error(`the node answered ${method} with status ${response.status}`);
-    let bytes = 0;
-    const limited = new TransformStream<Uint8Array, Uint8Array>({
-      transform(chunk, next): void {
-        if ((bytes += chunk.length) > MAX_ANSWER_BYTES) throw new Error(`the answer to ${method} is too long`);
-        next.enqueue(chunk);
-      },
-    });
-    const answer = (await new Response(response.body?.pipeThrough(limited)).json()) as { result?: unknown; error?: { message?: string } };
-    if (answer.error) throw new Error(`the node refused ${method}: ${answer.error.message}`);
-    return answer.result;
-  };
 
 let loading: Promise<unknown> | undefined;
 
@@ -96,7 +72,11 @@ export class LightClient {
 
   /** Starts from what is trusted. `node` is an HTTP URL, or any other way to reach one. */
   static async start(node: string | Rpc, trust: Trust): Promise<LightClient> {
-    await (loading ??= loadVerifier());
+    await (loading ??= loadVerifier()).catch((error: unknown) => {
+      // The next start tries again.
+      loading = undefined;
+      throw error;
+    });
     const rpc = typeof node === 'string' ? overHttp(node) : node;
     if ('checkpoint' in trust) return new LightClient(rpc, Verifier.fromCheckpoint(trust.checkpoint));
     if ('chainKey' in trust) {

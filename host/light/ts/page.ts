@@ -3,7 +3,8 @@
 
 import { fromHex, toHex } from './formats.js';
 import type { Hex } from './formats.js';
-import { LightClient, VerificationError, overHttp } from './index.js';
+import { overHttp } from './http.js';
+import { LightClient, VerificationError } from './index.js';
 import type { Step } from './index.js';
 import { Plot } from './plot.js';
 
@@ -76,13 +77,13 @@ async function repeat(millis: number, step: () => Promise<void>, failed: (error:
   for (;;) await pause(await step().then(() => millis, (error) => (failed(error), RETRY_MILLIS)));
 }
 
-/** Reads the blocks that are new since the last look, up to a screenful. */
 /** The first byte says how long the length is, and the top bit of the next one marks a signature. */
 function isSigned(extrinsic: string): boolean {
   const byte = (place: number): number => parseInt(extrinsic.slice(2 + 2 * place, 4 + 2 * place), 16);
   return byte(1 << (byte(0) & 3)) >= 0x80;
 }
 
+/** Reads the blocks that are new since the last look, up to a screenful. */
 async function watchBlocks(client: LightClient): Promise<void> {
   const best = Number(((await rpc('chain_getHeader', [])) as { number: string }).number);
   const seenAt = performance.now();

@@ -8,7 +8,7 @@ use crate::{
     messages::{self, Queue, Queued},
     network::Shared,
     peers::Candidate,
-    requests::{Desk, KINDS, PARACHAINS, THRESHOLD},
+    requests::Desk,
     streams::{Connection, Opener},
     wire::{Broken, Channel, Protocol},
 };
@@ -16,7 +16,7 @@ use futures::{
     AsyncRead, AsyncReadExt, AsyncWrite, FutureExt, StreamExt, stream::FuturesUnordered,
 };
 use libp2p::{Multiaddr, Stream, swarm::ConnectionId};
-use mortise_link::{Offence, Peer, Topic};
+use mortise_link::{Lane, Offence, Peer, Topic};
 use std::{
     sync::Arc,
     time::{Duration, Instant},
@@ -51,7 +51,7 @@ pub(crate) struct Line {
     pub address: Multiaddr,
     pub queues: [Queue; 3],
     pub opener: Opener,
-    pub desks: Arc<[Desk; KINDS.len()]>,
+    pub desks: Arc<[Desk; Lane::ALL.len()]>,
     _hang_up: oneshot::Sender<()>,
 }
 
@@ -72,7 +72,7 @@ impl Task {
             address: self.connection.address.clone(),
             queues: [q0, q1, q2],
             opener: self.connection.opener.clone(),
-            desks: Arc::new(KINDS.map(|kind| Desk::asking(&shared, peer, kind))),
+            desks: Arc::new(Lane::ALL.map(|lane| Desk::asking(&shared, peer, lane))),
             _hang_up,
         };
         let greeting = timeout(HANDSHAKE_TIMEOUT, self.greet(line)).await;
@@ -152,7 +152,7 @@ impl Task {
     ) -> Broken {
         let (shared, peer) = (&*self.shared, self.peer);
         let Connection { opener, opened, .. } = &mut self.connection;
-        let desks = KINDS.map(|kind| Desk::serving(shared, peer, kind));
+        let desks = Lane::ALL.map(|lane| Desk::serving(shared, peer, lane));
         let mut incoming = incoming.map(Some);
 
         // One for each stream, of which the muxer allows only so many.
@@ -177,8 +177,6 @@ impl Task {
             };
             jobs.push(match protocol {
                 Protocol::Request(lane) => desks[lane as usize].serve(shared, stream).boxed(),
-                Protocol::Parachains => desks[PARACHAINS].serve(shared, stream).boxed(),
-                Protocol::Threshold => desks[THRESHOLD].serve(shared, stream).boxed(),
                 Protocol::Messages(channel) => match incoming[channel as usize].take() {
                     Some(queue) => messages::read(shared, peer, channel, stream, queue).boxed(),
                     None => return Broken::invalid("a second stream for one channel"),

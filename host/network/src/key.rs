@@ -8,7 +8,7 @@ use libp2p::{
 use mortise_link::Peer;
 use std::{
     fmt, fs,
-    io::{self, Read, Write},
+    io::{self, Read},
     path::Path,
 };
 use zeroize::Zeroizing;
@@ -46,6 +46,18 @@ impl NodeKey {
         .map_err(|error| Error::NodeKeyFile(path.into(), error))
     }
 
+    /// As [`Self::load_or_create`], for a file that a node wrote for itself, and so in hex.
+    pub fn load_own(path: &Path) -> Result<Self, Error> {
+        let key = Self::load_or_create(path)?;
+        // Half of its digits would pass for 32 raw bytes.
+        match key.0.secret().as_ref().iter().all(u8::is_ascii_hexdigit) {
+            true if path.metadata().is_ok_and(|it| it.len() == 32) => {
+                Err(Error::NodeKeyFile(path.into(), io::Error::other(Error::NodeKey)))
+            }
+            _ => Ok(key),
+        }
+    }
+
     /// The peer id, as it is written after `/p2p/`.
     pub fn peer_id(&self) -> String {
         self.identity().public().to_peer_id().to_base58()
@@ -80,17 +92,7 @@ impl NodeKey {
 
     fn create(path: &Path) -> io::Result<Self> {
         let key = Self::generate();
-        path.parent().map_or(Ok(()), fs::create_dir_all)?;
-        // Renamed into place, so that a crash leaves no half-written key for the next start.
-        let draft = path.with_added_extension("new");
-        _ = fs::remove_file(&draft);
-        let mut options = fs::OpenOptions::new();
-        #[cfg(unix)]
-        std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-        let mut file = options.write(true).create_new(true).open(&draft)?;
-        file.write_all(Zeroizing::new(hex::encode(key.0.secret())).as_bytes())?;
-        file.sync_all()?;
-        fs::rename(draft, path)?;
+        mortise_files::write_whole(path, Zeroizing::new(hex::encode(key.0.secret())).as_bytes())?;
         Ok(key)
     }
 }

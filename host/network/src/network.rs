@@ -9,7 +9,7 @@ use crate::{
     key, messages,
     peers::Peers,
     record::{Record, Seal},
-    requests::{self, KINDS, PARACHAINS, THRESHOLD},
+    requests,
     room::Pool,
     tcp::Traffic,
     wire::{Broken, Channel, VERSION},
@@ -17,7 +17,7 @@ use crate::{
 use bytes::Bytes;
 use libp2p::{Multiaddr, multiaddr::Protocol};
 use mortise_link::{
-    Event, Inboxes, Lane, Link, Offence, Peer, Request, RequestError, Response, Topic,
+    Directory, Event, Inboxes, Lane, Link, Offence, Peer, Request, RequestError, Response, Topic,
     ValidatorKey, ValidatorMessage,
 };
 use mortise_primitives::Hash;
@@ -26,7 +26,7 @@ use parking_lot::Mutex;
 use std::{
     collections::{BTreeMap, BTreeSet},
     sync::{
-        Arc, OnceLock, Weak,
+        Arc, Weak,
         atomic::{AtomicBool, Ordering::Relaxed},
     },
     time::Instant,
@@ -123,62 +123,25 @@ impl Network {
     pub fn traffic(&self) -> (u64, u64) {
         (self.shared.traffic.received.load(Relaxed), self.shared.traffic.sent.load(Relaxed))
     }
+}
 
-    /// Asks a peer for a threshold justification. One that lacks the protocol seems to be gone.
-    pub fn request_threshold(&self, peer: Peer, request: Bytes) -> Response {
-        self.ask(peer, THRESHOLD, request)
+impl Directory for Network {
+    fn connected(&self) -> Vec<Peer> {
+        self.shared.peers.lock().linked.keys().copied().collect()
     }
 
-    /// Peers' requests of that kind, for the first caller. Until then they are refused.
-    pub fn threshold_requests(&self) -> mpsc::Receiver<Request> {
-        self.requests(THRESHOLD)
-    }
-
-    /// Asks a peer about a parachain's blocks.
-    pub fn request_parachain(&self, peer: Peer, request: Bytes) -> Response {
-        self.ask(peer, PARACHAINS, request)
-    }
-
-    /// Peers' requests of that kind, for the first caller. Until then they are refused.
-    pub fn parachain_requests(&self) -> mpsc::Receiver<Request> {
-        self.requests(PARACHAINS)
-    }
-
-    /// From now on, keeps a link with every validator, as validators do.
-    pub fn seek_validators(&self) {
-        self.shared.seeks_validators.store(true, Relaxed);
-    }
-
-    /// A connected peer that has proven to be this validator.
-    pub fn peer_of(&self, validator: &ValidatorKey) -> Option<Peer> {
+    fn peer_of(&self, validator: &ValidatorKey) -> Option<Peer> {
         let peers = self.shared.peers.lock();
-        peers
-            .book
-            .records_of(validator)
-            .map(|it| it.peer())
-            .find(|it| peers.linked.contains_key(it))
+        let mut its = peers.book.records_of(validator).map(|it| it.peer());
+        its.find(|it| peers.linked.contains_key(it))
     }
 
-    /// Whether a peer is a validator, or reserved.
-    pub fn is_trusted(&self, peer: Peer) -> bool {
+    fn is_trusted(&self, peer: Peer) -> bool {
         self.shared.is_trusted(peer)
     }
 
-    fn requests(&self, kind: usize) -> mpsc::Receiver<Request> {
-        let (sender, requests) = mpsc::channel(INBOX_LENGTH);
-        _ = self.shared.lanes[kind].set(sender);
-        requests
-    }
-
-    fn ask(&self, peer: Peer, kind: usize, request: Bytes) -> Response {
-        let shared = self.shared.clone();
-        let peers = self.shared.peers.lock();
-        let line =
-            peers.linked.get(&peer).map(|it| (it.line.desks.clone(), it.line.opener.clone()));
-        Box::pin(async move {
-            let (desks, opener) = line.ok_or(RequestError::Gone)?;
-            desks[kind].ask(&shared, &opener, request).await
-        })
+    fn seek_validators(&self) {
+        self.shared.seeks_validators.store(true, Relaxed);
     }
 }
 
@@ -197,7 +160,14 @@ impl Link for Network {
     }
 
     fn request(&self, peer: Peer, lane: Lane, request: Bytes) -> Response {
-        self.ask(peer, lane as usize, request)
+        let shared = self.shared.clone();
+        let peers = self.shared.peers.lock();
+        let line =
+            peers.linked.get(&peer).map(|it| (it.line.desks.clone(), it.line.opener.clone()));
+        Box::pin(async move {
+            let (desks, opener) = line.ok_or(RequestError::Gone)?;
+            desks[lane as usize].ask(&shared, &opener, request).await
+        })
     }
 
     fn report(&self, peer: Peer, offence: Offence) {
@@ -223,8 +193,8 @@ impl Link for Network {
 pub(crate) struct Pools {
     pub sending: [Arc<Pool>; 3],
     pub receiving: [Arc<Pool>; 3],
-    pub asking: [Arc<Pool>; KINDS.len()],
-    pub serving: [Arc<Pool>; KINDS.len()],
+    pub asking: [Arc<Pool>; Lane::ALL.len()],
+    pub serving: [Arc<Pool>; Lane::ALL.len()],
 }
 
 type Turn = AsyncMutex<()>;
@@ -247,7 +217,7 @@ pub(crate) struct Shared {
     pub pools: Pools,
     pub topics: [mpsc::Sender<Event>; 2],
     pub consensus: mpsc::Sender<ValidatorMessage>,
-    pub lanes: [OnceLock<mpsc::Sender<Request>>; KINDS.len()],
+    pub lanes: [mpsc::Sender<Request>; Lane::ALL.len()],
     outsiders: Mutex<Budget>,
     turns: Mutex<BTreeMap<(Peer, Topic), Weak<Turn>>>,
 }
@@ -256,7 +226,8 @@ impl Shared {
     pub(crate) fn new(config: &Config, reserved: BTreeSet<Peer>) -> (Arc<Self>, Inboxes) {
         let [(t0, announcements), (t1, transactions)] =
             Topic::ALL.map(|_| mpsc::channel(INBOX_LENGTH));
-        let [(l0, urgent), (l1, bulk), (l2, warp)] = Lane::ALL.map(|_| mpsc::channel(INBOX_LENGTH));
+        let [(l0, urgent), (l1, bulk), (l2, warp), (l3, threshold), (l4, parachains)] =
+            Lane::ALL.map(|_| mpsc::channel(INBOX_LENGTH));
         let (to_consensus, consensus) = mpsc::channel(INBOX_LENGTH);
         let peers = Peers::new(reserved, config.reserved_only, config.in_peers, config.out_peers);
         let shared = Self {
@@ -275,16 +246,26 @@ impl Shared {
             pools: Pools {
                 sending: Channel::ALL.map(messages::pool),
                 receiving: Channel::ALL.map(messages::pool),
-                asking: KINDS.map(|_| requests::pool()),
-                serving: KINDS.map(|_| requests::pool()),
+                asking: Lane::ALL.map(|_| requests::pool()),
+                serving: Lane::ALL.map(|_| requests::pool()),
             },
             topics: [t0, t1],
             consensus: to_consensus,
-            lanes: [l0.into(), l1.into(), l2.into(), OnceLock::new(), OnceLock::new()],
+            lanes: [l0, l1, l2, l3, l4],
             outsiders: Mutex::new(Budget::accepting(budget::RECORDS, Instant::now())),
             turns: Mutex::default(),
         };
-        (Arc::new(shared), Inboxes { announcements, transactions, consensus, urgent, bulk, warp })
+        let inboxes = Inboxes {
+            announcements,
+            transactions,
+            consensus,
+            urgent,
+            bulk,
+            warp,
+            threshold,
+            parachains,
+        };
+        (Arc::new(shared), inboxes)
     }
 
     pub(crate) fn hello(&self) -> Hello {

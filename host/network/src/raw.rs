@@ -98,6 +98,11 @@ impl RawPeer {
         Ok(Self { opener, opened, held: Vec::new(), connected, tasks })
     }
 
+    /// Opens the stream of a hello.
+    pub async fn hello(&self) -> io::Result<RawStream> {
+        self.open(Protocol::Hello).await
+    }
+
     /// Opens the stream of a topic.
     pub async fn topic(&self, topic: Topic) -> io::Result<RawStream> {
         self.open(Protocol::Messages(topic.into())).await

@@ -15,10 +15,7 @@ use futures::AsyncWriteExt;
 use libp2p::Stream;
 use mortise_link::{Lane, Offence, Peer, Request, RequestError};
 use parking_lot::Mutex;
-use std::{
-    sync::Arc,
-    time::{Duration, Instant},
-};
+use std::{sync::Arc, time::Instant};
 use tokio::{
     sync::{Semaphore, oneshot},
     time::timeout,
@@ -32,72 +29,34 @@ pub(crate) fn pool() -> Arc<Pool> {
     Pool::new(72 << 20, 256 << 20)
 }
 
-/// A kind of request, and its limits.
-#[derive(Clone, Copy)]
-pub(crate) struct Kind {
-    /// Its place in [`KINDS`], which for a [`Lane`] is the lane's own.
-    place: usize,
-    protocol: Protocol,
-    max_open: usize,
-    max_response_bytes: usize,
-    timeout: Duration,
-}
-
-pub(crate) const THRESHOLD: usize = Lane::ALL.len();
-pub(crate) const PARACHAINS: usize = THRESHOLD + 1;
-pub(crate) const KINDS: [Kind; 5] = [
-    Kind::of(Lane::Urgent, 16),
-    Kind::of(Lane::Bulk, 8),
-    Kind::of(Lane::Warp, 8),
-    Kind {
-        place: THRESHOLD,
-        protocol: Protocol::Threshold,
-        max_open: 1,
-        max_response_bytes: 1 << 10,
-        timeout: Lane::Urgent.timeout(),
-    },
-    Kind {
-        place: PARACHAINS,
-        protocol: Protocol::Parachains,
-        max_open: 16,
-        max_response_bytes: 4 << 20,
-        timeout: Lane::Urgent.timeout(),
-    },
-];
-
-impl Kind {
-    const fn of(lane: Lane, max_open: usize) -> Self {
-        let (protocol, max_response_bytes) = (Protocol::Request(lane), Lane::MAX_RESPONSE_BYTES);
-        Self {
-            place: lane as usize,
-            protocol,
-            max_open,
-            max_response_bytes,
-            timeout: lane.timeout(),
-        }
+fn max_open(lane: Lane) -> usize {
+    match lane {
+        Lane::Urgent | Lane::Parachains => 16,
+        Lane::Bulk | Lane::Warp => 8,
+        Lane::Threshold => 1,
     }
 }
 
-/// One kind of request with one peer, in one direction.
+/// One lane with one peer, in one direction.
 pub(crate) struct Desk {
     peer: Peer,
-    kind: Kind,
+    lane: Lane,
     open: Semaphore,
     budget: Mutex<Budget>,
     room: Room,
 }
 
 impl Desk {
-    pub(crate) fn asking(shared: &Shared, peer: Peer, kind: Kind) -> Self {
+    pub(crate) fn asking(shared: &Shared, peer: Peer, lane: Lane) -> Self {
         let budget = Mutex::new(Budget::sending(budget::REQUESTS, Instant::now()));
-        let room = shared.pools.asking[kind.place].room();
-        Self { peer, kind, open: Semaphore::new(kind.max_open), budget, room }
+        let room = shared.pools.asking[lane as usize].room();
+        Self { peer, lane, open: Semaphore::new(max_open(lane)), budget, room }
     }
 
-    pub(crate) fn serving(shared: &Shared, peer: Peer, kind: Kind) -> Self {
+    pub(crate) fn serving(shared: &Shared, peer: Peer, lane: Lane) -> Self {
         let budget = Mutex::new(Budget::accepting(budget::REQUESTS, Instant::now()));
-        let room = shared.pools.serving[kind.place].room();
-        Self { peer, kind, open: Semaphore::new(kind.max_open + SLACK), budget, room }
+        let room = shared.pools.serving[lane as usize].room();
+        Self { peer, lane, open: Semaphore::new(max_open(lane) + SLACK), budget, room }
     }
 
     pub(crate) async fn ask(
@@ -110,7 +69,7 @@ impl Desk {
         if request.len() > Lane::MAX_REQUEST_BYTES || !self.budget.lock().spend(1, Instant::now()) {
             return Err(RequestError::Refused);
         }
-        match timeout(self.kind.timeout, self.exchange(shared, opener, request)).await {
+        match timeout(self.lane.timeout(), self.exchange(shared, opener, request)).await {
             Ok(Ok(response)) => response.ok_or(RequestError::Refused),
             Ok(Err(broken)) => {
                 shared.blame(self.peer, &broken);
@@ -126,11 +85,11 @@ impl Desk {
         opener: &Opener,
         request: Bytes,
     ) -> Result<Option<Bytes>, Broken> {
-        let mut stream = opener.open(self.kind.protocol).await?;
+        let mut stream = opener.open(Protocol::Request(self.lane)).await?;
         wire::send_frame(&mut stream, &request).await?;
         let length = match wire::read_prefix(&mut stream).await? {
             REFUSED => return Ok(None),
-            prefix => wire::length(prefix, self.kind.max_response_bytes)?,
+            prefix => wire::length(prefix, self.lane.max_response_bytes())?,
         };
         let Some(_charge) = self.room.take(length, shared.is_trusted(self.peer)) else {
             return Ok(None);
@@ -140,14 +99,14 @@ impl Desk {
 
     /// Answers one request. Only an offence breaks the link: the peer is free to cancel.
     pub(crate) async fn serve(&self, shared: &Shared, stream: Stream) -> Result<(), Broken> {
-        match timeout(self.kind.timeout, self.answer(shared, stream)).await {
+        match timeout(self.lane.timeout(), self.answer(shared, stream)).await {
             Ok(Err(offence @ Broken::Offence(_))) => Err(offence),
             _ => Ok(()),
         }
     }
 
     async fn answer(&self, shared: &Shared, mut stream: Stream) -> Result<(), Broken> {
-        let Self { peer, kind, .. } = *self;
+        let Self { peer, lane, .. } = *self;
         let in_budget = self.budget.lock().spend(1, Instant::now());
         if !in_budget {
             shared.report(peer, Offence::Wasteful("a flood of requests"));
@@ -157,10 +116,10 @@ impl Desk {
         let body = wire::read_frame(&mut stream, Lane::MAX_REQUEST_BYTES).await?;
 
         let mut response = None;
-        if let Some(inbox) = shared.lanes[kind.place].get().filter(|_| open.is_some()) {
+        if open.is_some() {
             let (respond, answered) = oneshot::channel();
-            _ = inbox.send(Request { peer, body, respond }).await;
-            response = answered.await.ok().filter(|it| it.len() <= kind.max_response_bytes);
+            _ = shared.lanes[lane as usize].send(Request { peer, body, respond }).await;
+            response = answered.await.ok().filter(|it| it.len() <= lane.max_response_bytes());
         }
         let trusted = shared.is_trusted(peer);
         match response.and_then(|it| Some((self.room.take(it.len(), trusted)?, it))) {

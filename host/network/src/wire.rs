@@ -49,10 +49,6 @@ pub(crate) enum Protocol {
     Hello,
     Messages(Channel),
     Request(Lane),
-    /// A request for a threshold justification. A node of an earlier release lacks it.
-    Threshold,
-    /// A request about a parachain's blocks, which such a node lacks too.
-    Parachains,
 }
 
 impl Protocol {
@@ -64,8 +60,8 @@ impl Protocol {
         Self::Request(Lane::Urgent),
         Self::Request(Lane::Bulk),
         Self::Request(Lane::Warp),
-        Self::Threshold,
-        Self::Parachains,
+        Self::Request(Lane::Threshold),
+        Self::Request(Lane::Parachains),
     ];
 
     pub(crate) fn name(self, genesis: Hash) -> StreamProtocol {
@@ -78,8 +74,8 @@ impl Protocol {
             Self::Request(Lane::Urgent) => "urgent",
             Self::Request(Lane::Bulk) => "bulk",
             Self::Request(Lane::Warp) => "warp",
-            Self::Threshold => "threshold",
-            Self::Parachains => "parachains",
+            Self::Request(Lane::Threshold) => "threshold",
+            Self::Request(Lane::Parachains) => "parachains",
         };
         protocol_name(genesis, word)
     }

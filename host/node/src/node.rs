@@ -5,7 +5,7 @@ use crate::{
     guard::Guard,
     keys, metrics,
     overview::Overview,
-    services::{self, Services},
+    services::Services,
     standing,
     take_up::take_up,
     warping::{self, Mail},
@@ -15,7 +15,7 @@ use mortise_collator::Side;
 use mortise_driver::Clock;
 use mortise_executor::Executor;
 use mortise_keystore::{Keystore, Password};
-use mortise_link::Inboxes;
+use mortise_link::{Inboxes, Request};
 use mortise_network::Network;
 use mortise_network::NodeKey;
 use mortise_pool::Pool;
@@ -26,6 +26,7 @@ use std::{
     net::SocketAddr,
     sync::{Arc, OnceLock},
 };
+use tokio::sync::mpsc;
 use tracing::Instrument;
 
 /// Opens a chain's database, making its genesis if there is none yet.
@@ -65,6 +66,8 @@ pub struct Node {
     services: Services,
     trusted_key: Arc<OnceLock<[u8; 48]>>,
     network: Arc<Network>,
+    /// Requests about parachains, which a full node leaves to the parachain's node that it runs in.
+    unanswered: Option<mpsc::Receiver<Request>>,
     /// On a parachain, the full node of its relay chain.
     relay: Option<Box<Self>>,
 }
@@ -81,7 +84,7 @@ impl Node {
         config: Config,
         password: Option<Password>,
     ) -> Result<Self, Error> {
-        Self::assemble(config, password, None).await
+        Ok(Self { unanswered: None, ..Self::assemble(config, password, None).await? })
     }
 
     /// Starts a node of the parachain `id`, and inside it a full node of its relay chain.
@@ -91,7 +94,8 @@ impl Node {
         password: Option<Password>,
         relay: Config,
     ) -> Result<Self, Error> {
-        let relay = Box::pin(Self::start(relay)).instrument(tracing::info_span!("relay")).await?;
+        let relay = Box::pin(Self::assemble(Config { validator: false, ..relay }, None, None));
+        let relay = relay.instrument(tracing::info_span!("relay")).await?;
         tracing::info!("The relay chain's RPC is at ws://{}", relay.rpc_address());
         Self::assemble(config, password, Some((id, relay))).await
     }
@@ -99,7 +103,7 @@ impl Node {
     async fn assemble(
         config: Config,
         password: Option<Password>,
-        relay: Option<(u32, Self)>,
+        mut relay: Option<(u32, Self)>,
     ) -> Result<Self, Error> {
         let started_millis = Clock::System.now_millis();
         // Opening the database would make it an archive for good.
@@ -120,8 +124,18 @@ impl Node {
         let network = network_config(network, &spec, &folder, &chain, validator.clone())?;
         let (network, inboxes, driver) = Network::start(network).await?;
         services.spawn(driver);
-        let Inboxes { announcements, transactions, consensus, urgent, bulk, warp: lane } = inboxes;
-        let mut mail = Mail { announcements, transactions, consensus, urgent, bulk };
+        let Inboxes {
+            announcements,
+            transactions,
+            consensus,
+            urgent,
+            bulk,
+            warp: lane,
+            threshold,
+            parachains,
+        } = inboxes;
+        let mut mail =
+            Mail { announcements, transactions, consensus, urgent, bulk, threshold, parachains };
         match relay {
             None => services.spawn(mortise_warp::serve(chain.clone(), network.clone(), lane)),
             Some(_) => drop(lane),
@@ -174,17 +188,27 @@ impl Node {
         if let Some(guard) = guard {
             services.spawn_endless("the guard against a second signer", guard.run(node.clone()));
         }
-        let threshold = services::threshold(&node, &pool, signing);
-        let trusted_key = threshold.trusted_key.clone();
-        match &relay {
-            None => services.follow(&node, pool, mail, threshold, &folder),
-            Some((id, Self { chain, network, .. })) => {
+        let trusted_key = Arc::default();
+        let unanswered = match &mut relay {
+            None => services.follow(&node, pool, mail, (signing, &trusted_key), &folder),
+            Some((id, Self { chain, network, unanswered, .. })) => {
                 let relay = Side { chain: chain.clone(), network: network.clone() };
-                services.follow_relay(&node, pool, mail, (*id, relay), &folder);
+                let asked = unanswered.take().expect("the relay chain's node is no validator");
+                services.follow_relay(&node, pool, mail, (*id, relay, asked), &folder);
+                None
             }
-        }
+        };
         let (network, relay) = (node.network.clone(), relay.map(|(_, relay)| relay.into()));
-        Ok(Self { chain, rpc, _monitoring: monitoring, services, trusted_key, network, relay })
+        Ok(Self {
+            chain,
+            rpc,
+            _monitoring: monitoring,
+            services,
+            trusted_key,
+            network,
+            unanswered,
+            relay,
+        })
     }
 
     /// From now on, also finalizes a block on a threshold justification by this key, when its
@@ -241,7 +265,7 @@ fn network_config(
     chain: &Chain,
     signer: Option<Arc<Signer>>,
 ) -> Result<mortise_network::Config, Error> {
-    let stored_key = || NodeKey::load_or_create(&folder.node_key());
+    let stored_key = || NodeKey::load_own(&folder.node_key());
     Ok(mortise_network::Config {
         genesis: chain.genesis_hash(),
         node_key: chosen.node_key.map_or_else(stored_key, Ok)?,

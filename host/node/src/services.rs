@@ -11,13 +11,13 @@ use mortise_authoring::Author;
 use mortise_backing::Backing;
 use mortise_collator::{Parachain, Side};
 use mortise_driver::Clock;
-use mortise_finality::Finality;
+use mortise_finality::{Finality, Neighbour};
 use mortise_gossip::Gossip;
 use mortise_keystore::Keystore;
-use mortise_link::{CHAIN_KEY_SHARE, Event, PARACHAIN_NOTICE};
+use mortise_link::{CHAIN_KEY_SHARE, Event, PARACHAIN_NOTICE, Request};
 use mortise_pool::Pool;
 use mortise_threshold::{Holder, Peers, Threshold};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use tokio::{
     sync::{mpsc, watch},
     task::JoinSet,
@@ -53,16 +53,18 @@ impl Services {
         self.0.shutdown().await;
     }
 
-    /// Starts all that follows the chain and, on a validator, extends it.
+    /// Starts all that follows the chain and, on a validator, extends it. Any other node gives the
+    /// requests about parachains back.
     pub(crate) fn follow(
         &mut self,
         node: &Arc<Overview>,
         pool: Arc<Pool>,
         mail: Mail,
-        threshold: Threshold,
+        (keystore, trusted_key): (Option<Arc<Keystore>>, &Arc<OnceLock<[u8; 48]>>),
         folder: &Folder,
-    ) {
-        let Mail { announcements, transactions, consensus, urgent, bulk } = mail;
+    ) -> Option<mpsc::Receiver<Request>> {
+        let Mail { announcements, transactions, consensus, urgent, bulk, threshold, parachains } =
+            mail;
         let (chain, link, clock) = (node.chain.clone(), node.network.clone(), Clock::System);
         let sync = mortise_sync::Sync {
             chain: chain.clone(),
@@ -79,15 +81,25 @@ impl Services {
         let reporter =
             Reporter { chain: chain.clone(), pool: pool.clone(), signer: node.signer.clone() };
         self.spawn_endless("the reporter of offences", reporter.run());
+        let holder = |(signer, keystore)| Holder { signer, keystore, pool: pool.clone() };
+        let threshold = Threshold {
+            chain: chain.clone(),
+            link: link.clone(),
+            holder: node.signer.clone().zip(keystore).map(holder),
+            peers: Some(Peers { network: link.clone(), requests: threshold }),
+            trusted_key: trusted_key.clone(),
+        };
         let (shares, signing) = threshold.start();
         self.spawn_endless("the chain key", signing);
 
         let Some(signer) = node.signer.clone() else {
-            return self.spawn(committee::follow(chain, link));
+            self.spawn(committee::follow(chain, link));
+            return Some(parachains);
         };
         let backing = Backing {
             chain: chain.clone(),
             network: link.clone(),
+            requests: parachains,
             pool: pool.clone(),
             signer: signer.clone(),
             pieces: folder.pieces(),
@@ -98,10 +110,14 @@ impl Services {
         self.spawn(Author { chain: chain.clone(), pool, signer: signer.clone(), clock }.run());
         let fetch = Arc::new(move |block, from| sync.fetch(block, from));
         let backups = folder.consensus_backups();
-        let finality = Finality { chain, signer, link, inbox: consensus, fetch, backups };
+        let others = vec![
+            Neighbour { kind: CHAIN_KEY_SHARE, inbox: shares, has_own_budget: false },
+            Neighbour { kind: PARACHAIN_NOTICE, inbox: notices, has_own_budget: true },
+        ];
         self.spawn(
-            finality.run_beside(vec![(CHAIN_KEY_SHARE, shares), (PARACHAIN_NOTICE, notices)]),
+            Finality { chain, signer, link, inbox: consensus, others, fetch, backups }.run(),
         );
+        None
     }
 
     /// Starts all that follows a parachain and, on a collator, extends it.
@@ -110,14 +126,17 @@ impl Services {
         node: &Arc<Overview>,
         pool: Arc<Pool>,
         mail: Mail,
-        (id, relay): (u32, Side),
+        (id, relay, asked): (u32, Side, mpsc::Receiver<Request>),
         folder: &Folder,
     ) {
         let (height, heights) = watch::channel(0);
         self.take_transactions(node, Source::Relay(heights), &pool, mail.transactions);
         let own = Side { chain: node.chain.clone(), network: node.network.clone() };
         let (signer, compiled) = (node.signer.clone(), folder.compiled_runtimes());
-        self.spawn(Parachain { id, own, relay, pool, signer, compiled, height }.run());
+        self.spawn(
+            Parachain { id, own, relay, pool, signer, compiled, height }
+                .run([mail.parachains, asked]),
+        );
     }
 
     fn take_transactions(
@@ -137,21 +156,4 @@ impl Services {
         };
         self.spawn_endless("transaction gossip", gossip.run(inbox));
     }
-}
-
-pub(crate) fn threshold(
-    node: &Overview,
-    pool: &Arc<Pool>,
-    keystore: Option<Arc<Keystore>>,
-) -> Threshold {
-    let holder = |(signer, keystore)| Holder { signer, keystore, pool: pool.clone() };
-    let mut threshold = Threshold::new(node.chain.clone(), node.network.clone());
-    threshold.holder = node.signer.clone().zip(keystore).map(holder);
-    let (listing, asking) = (node.network.clone(), node.network.clone());
-    threshold.peers = Some(Peers {
-        list: Box::new(move || listing.peers().iter().map(|it| it.peer).collect()),
-        ask: Box::new(move |peer, request| asking.request_threshold(peer, request)),
-        requests: node.network.threshold_requests(),
-    });
-    threshold
 }

@@ -17,6 +17,8 @@ pub(crate) struct Mail {
     pub(crate) consensus: mpsc::Receiver<ValidatorMessage>,
     pub(crate) urgent: mpsc::Receiver<Request>,
     pub(crate) bulk: mpsc::Receiver<Request>,
+    pub(crate) threshold: mpsc::Receiver<Request>,
+    pub(crate) parachains: mpsc::Receiver<Request>,
 }
 
 /// The warp that this node should make, if any.
@@ -65,6 +67,8 @@ pub(crate) async fn run(warp: Warp, link: Arc<dyn Link>, mail: &mut Mail) -> Res
             Some(_) = mail.consensus.recv() => {}
             Some(_) = mail.urgent.recv() => {}
             Some(_) = mail.bulk.recv() => {}
+            Some(_) = mail.threshold.recv() => {}
+            Some(_) = mail.parachains.recv() => {}
         }
     };
     match reached {

@@ -20,7 +20,6 @@ use std::{convert::Infallible, sync::Arc, time::Duration};
 const AT_ONCE: usize = 32;
 
 /// The relay from one Mortise chain to another.
-#[non_exhaustive]
 pub struct PeerRelay {
     /// The RPC address of a node of the chain that sends.
     pub from: String,
@@ -37,11 +36,6 @@ pub struct PeerRelay {
 }
 
 impl PeerRelay {
-    /// A relay that delivers every message, whatever its fee.
-    pub fn new(from: String, to: String, key: Keypair) -> Self {
-        Self { from, to, key, least_fee: 0, poll: Duration::from_secs(1), metrics: Arc::default() }
-    }
-
     /// Relays until it is dropped. It ends only on an error that no retry can cure.
     pub async fn serve(&self) -> Result<Infallible, Error> {
         let (mut service, mut source, mut target) =

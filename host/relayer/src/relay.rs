@@ -34,6 +34,8 @@ pub struct Config {
     pub vault: Option<Address>,
     /// Whether the service leaves the locks of tokens that are not listed unproven.
     pub listed_only: bool,
+    /// With this, it delivers the vault's messages too, those with a fee of at least so many wei.
+    pub least_message_fee: Option<u128>,
     /// The wait after a round that found nothing to do.
     pub poll: Duration,
     /// The most blocks to ask the logs of at once.
@@ -53,7 +55,6 @@ pub struct Delivery {
 /// A relay, which connects when it is run.
 pub struct Relay {
     config: Config,
-    least_message_fee: Option<u128>,
     metrics: Arc<Metrics>,
 }
 
@@ -69,12 +70,7 @@ struct Session {
 impl Relay {
     /// A relay that has not connected.
     pub fn new(config: Config) -> Self {
-        Self { config, least_message_fee: None, metrics: Arc::default() }
-    }
-
-    /// Makes it deliver the vault's messages too, those with a fee of at least this many wei.
-    pub fn with_messages(self, least_fee: u128) -> Self {
-        Self { least_message_fee: Some(least_fee), ..self }
+        Self { config, metrics: Arc::default() }
     }
 
     /// Its figures, which change as it runs.
@@ -169,7 +165,7 @@ impl Relay {
         let mut open = round.open(vault).await?;
         open.listed_only = self.config.listed_only;
         let has_more = round.relay_deposits(&open, &mut session.scan).await?;
-        let told = match self.least_message_fee {
+        let told = match self.config.least_message_fee {
             Some(least_fee) => round.relay_messages(&open, &mut session.search, least_fee).await,
             None => Ok(false),
         };

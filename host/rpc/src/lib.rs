@@ -16,6 +16,7 @@ mod monitoring;
 mod namespaces;
 mod page;
 mod peering;
+mod recent;
 mod server;
 mod sink;
 mod socket;

@@ -8,6 +8,7 @@ use jsonrpsee::types::{Params, ParamsSequence};
 use jsonrpsee::{IntoSubscriptionCloseResponse, MethodResponseFuture, ResponsePayload, RpcModule};
 use mortise_pool::{Accepted, Submission};
 use mortise_primitives::{BlockId, Hash};
+use mortise_trie::Trie;
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
@@ -18,7 +19,7 @@ use crate::intake::{self, Intake};
 use crate::json::Hex;
 use crate::limits::Workers;
 use crate::sink::{Pending, accept, notify};
-use crate::{Node, Operator, namespaces, v1};
+use crate::{Node, Operator, namespaces, recent, v1};
 
 const UNIQUE: &str = "each method name is registered once";
 
@@ -30,6 +31,21 @@ impl Node {
     pub(crate) fn at(&self, args: &mut Args) -> Result<Hash, Error> {
         let named: Option<Hex<Hash>> = args.optional_next()?;
         Ok(named.map_or_else(|| self.chain.best().hash, |Hex(hash)| hash))
+    }
+
+    /// The state of that block.
+    pub(crate) fn state_at(&self, args: &mut Args) -> Result<Trie, Error> {
+        Ok(recent::state(&self.chain, self.at(args)?)?)
+    }
+
+    /// Calls the runtime of that block.
+    pub(crate) fn call_at(
+        &self,
+        args: &mut Args,
+        method: &str,
+        input: &[u8],
+    ) -> Result<Vec<u8>, Error> {
+        Ok(self.chain.call_in(self.state_at(args)?, method, input)?)
     }
 }
 

@@ -7,7 +7,7 @@ use codec::{Decode, DecodeAll, Encode};
 use mortise_crypto::hashing::blake2_256;
 use mortise_primitives::{BlockId, Hash, Slot};
 use std::{
-    fs::{self, File, TryLockError},
+    fs::{File, TryLockError},
     io::{self, Read, Seek, Write},
     path::{Path, PathBuf},
 };
@@ -113,19 +113,15 @@ fn encode(genesis: Hash, signed: impl Encode) -> Vec<u8> {
 
 /// The file appears whole or not at all.
 fn create(folder: &Path, path: &Path, bytes: &[u8]) -> io::Result<()> {
-    fs::create_dir_all(folder)?;
-    let draft = path.with_extension("new");
-    let mut file = File::create(&draft)?;
-    file.write_all(bytes)?;
-    file.sync_all()?;
-    fs::rename(draft, path)?;
-    File::open(folder)?.sync_all()?;
+    mortise_files::write_whole(path, bytes)?;
+    // The folder may have been made a moment ago.
     File::open(folder.join(".."))?.sync_all()
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use std::fs;
 
     const GENESIS: Hash = Hash([7; 32]);
     const SIGNED: Signed = Signed {

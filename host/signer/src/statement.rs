@@ -1,19 +1,14 @@
 //! What a seal key signs besides blocks.
 
-use codec::Encode;
 use mortise_crypto::Scheme;
-use mortise_primitives::Hash;
+use mortise_primitives::{Hash, StatementKind};
 
-/// The kind of a signed statement. The signature binds the kind and the chain, and the message is
-/// longer than the bare hash that seals a block, so none can pass for another. The third kind is a
-/// [`mortise_api::chain_key::Posting`], and the fourth and fifth are in [`mortise_api::parachains`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode)]
+/// The statements whose content only the host reads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Statement {
     /// Which node a validator is, and where it can be reached.
-    #[codec(index = 1)]
     Address,
     /// A unit or fork alert of the consensus of a session.
-    #[codec(index = 2)]
     Consensus {
         /// The session's id.
         session: u64,
@@ -38,6 +33,10 @@ impl Statement {
     }
 
     pub(crate) fn message(self, genesis: Hash, content: &[u8]) -> Vec<u8> {
-        [&(b"mortise-statement", genesis, self).encode(), content].concat()
+        let start = match self {
+            Self::Address => StatementKind::Address.message(genesis, ()),
+            Self::Consensus { session } => StatementKind::Consensus.message(genesis, session),
+        };
+        [&start, content].concat()
     }
 }

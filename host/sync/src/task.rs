@@ -9,7 +9,7 @@ use crate::{
 use codec::Encode;
 use futures::{FutureExt, StreamExt, future::BoxFuture, stream::FuturesUnordered};
 use mortise_chain::{Chain, ChainEvent};
-use mortise_driver::{Clock, blocking};
+use mortise_driver::{Clock, blocking, joined};
 use mortise_link::{Event, Topic};
 use std::{convert::Infallible, sync::Arc};
 use tokio::{
@@ -35,12 +35,7 @@ pub(crate) async fn run(sync: Sync, shared: Arc<Shared>) -> Error {
     let task = Task { chain, link, clock, shared, announcements, changes, under_way };
     tokio::select! {
         biased;
-        Some(ended) = servers.join_next() => match ended.map_err(|error| error.try_into_panic()) {
-            Ok(error) => error.into(),
-            Err(Ok(panic)) => std::panic::resume_unwind(panic),
-            // The runtime is shutting down, and is about to drop this task too.
-            Err(Err(_)) => std::future::pending().await,
-        },
+        Some(ended) = servers.join_next() => joined(ended).await.into(),
         Err(error) = task.run() => error,
     }
 }

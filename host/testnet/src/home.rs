@@ -8,10 +8,10 @@ use mortise_service::{Folder, Preset, dev_validator};
 use serde::{Deserialize, Serialize};
 use std::{
     fs::{self, File, TryLockError},
-    io::{self, Read, Write},
+    io::Read,
     path::{Path, PathBuf},
 };
-use tempfile::{NamedTempFile, TempDir};
+use tempfile::TempDir;
 
 const FORMAT: u32 = 1;
 const MAX_ORIGIN_BYTES: u64 = 4 << 10;
@@ -58,12 +58,12 @@ impl Home {
         } else {
             progress("Making the genesis");
             let spec = make_spec(config)?;
-            home.write(&origin_file, &serde_json::to_string(&wanted).expect("it is plain data"))?;
+            write(&origin_file, &serde_json::to_string(&wanted).expect("it is plain data"))?;
             for id in config.parachain_ids() {
-                home.write(&home.spec_of(Some(id)), &parachain_spec(id).to_json(false)?)?;
+                write(&home.spec_of(Some(id)), &parachain_spec(id).to_json(false)?)?;
             }
             // Last, so that a folder with a spec is complete.
-            home.write(&home.spec(), &spec)?;
+            write(&home.spec(), &spec)?;
         }
         Ok(home)
     }
@@ -102,16 +102,10 @@ impl Home {
         }
         Ok(base)
     }
+}
 
-    fn write(&self, path: &Path, text: &str) -> Result<(), Error> {
-        let whole = || -> io::Result<()> {
-            let mut draft = NamedTempFile::new_in(&self.path)?;
-            draft.write_all(text.as_bytes())?;
-            draft.as_file().sync_all()?;
-            Ok(draft.persist(path).map(drop)?)
-        };
-        whole().map_err(Error::at(path))
-    }
+fn write(path: &Path, text: &str) -> Result<(), Error> {
+    mortise_files::write_whole(path, text.as_bytes()).map_err(Error::at(path))
 }
 
 fn lock(folder: &Path) -> Result<File, Error> {

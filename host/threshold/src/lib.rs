@@ -31,7 +31,6 @@ use tokio::{
 const SHARES: usize = 1_024;
 
 /// The tasks of the chain key.
-#[non_exhaustive]
 pub struct Threshold {
     /// The chain.
     pub chain: Arc<Chain>,
@@ -57,11 +56,6 @@ pub struct Holder {
 }
 
 impl Threshold {
-    /// For a node that is no validator and has no peers.
-    pub fn new(chain: Arc<Chain>, link: Arc<dyn Link>) -> Self {
-        Self { chain, link, holder: None, peers: None, trusted_key: Arc::default() }
-    }
-
     /// Where other validators' shares go, and the tasks, which end only by a panic.
     pub fn start(self) -> (mpsc::Sender<ValidatorMessage>, impl Future<Output = ()>) {
         let (inbox, shares) = mpsc::channel(SHARES);
@@ -83,10 +77,8 @@ impl Threshold {
             tasks.spawn(Participant::new(holder.clone()).run(views.clone(), hold));
             tasks.spawn(signing::Task { holder, link, newest }.run(views, held, shares));
         }
-        if let Some(Err(ended)) = tasks.join_next().await
-            && ended.is_panic()
-        {
-            std::panic::resume_unwind(ended.into_panic());
+        if let Some(ended) = tasks.join_next().await {
+            mortise_driver::joined(ended).await
         }
     }
 }

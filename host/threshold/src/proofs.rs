@@ -4,13 +4,12 @@
 //! above that, so one flows from the holders through any number of nodes without polling.
 
 use crate::view::Views;
-use bytes::Bytes;
 use codec::{Decode, DecodeAll, Encode};
 use futures::{StreamExt, stream::FuturesUnordered};
 use mortise_api::chain_key::{Key, Signature};
 use mortise_chain::Chain;
 use mortise_driver::blocking;
-use mortise_link::{Peer, Request, Response};
+use mortise_link::{Directory, Lane, Request};
 use mortise_primitives::{BlockNumber, Commitment, Hash, Justification};
 use std::{
     sync::{Arc, OnceLock},
@@ -44,10 +43,8 @@ pub(crate) type Newest = watch::Sender<Option<Proof>>;
 
 /// The other nodes.
 pub struct Peers {
-    /// Who is connected.
-    pub list: Box<dyn Fn() -> Vec<Peer> + Send + Sync>,
-    /// Asks one of them.
-    pub ask: Box<dyn Fn(Peer, Bytes) -> Response + Send + Sync>,
+    /// The way to them.
+    pub network: Arc<dyn Directory>,
     /// What they ask.
     pub requests: mpsc::Receiver<Request>,
 }
@@ -80,14 +77,17 @@ impl Peers {
         newest: Newest,
         trusted_key: Arc<OnceLock<Key>>,
     ) {
-        let Self { list, ask, requests } = self;
+        let Self { network, requests } = self;
         let key = || {
             let own = || Some(views.borrow().as_ref()?.status.active.as_ref()?.verdict.key);
             trusted_key.get().copied().or_else(own)
         };
         let fetch = async |peer| {
             let (key, above) = (key()?, height(&newest.borrow()));
-            let response = ask(peer, (VERSION, above).encode().into()).await.ok()?;
+            let response = network
+                .request(peer, Lane::Threshold, (VERSION, above).encode().into())
+                .await
+                .ok()?;
             let proof = Proof::decode_all(&mut &response[..]).ok();
             let is_wanted =
                 |it: &Proof| it.commitment.block.number > above && it.commitment.genesis == genesis;
@@ -101,7 +101,7 @@ impl Peers {
             for turn in 0usize.. {
                 // A holder makes its own.
                 while timeout(QUIET, changes.changed()).await.is_ok() {}
-                let peers = list();
+                let peers = network.connected();
                 let Some(&peer) = turn.checked_rem(peers.len()).map(|it| &peers[it]) else {
                     continue;
                 };
@@ -148,10 +148,10 @@ pub(crate) async fn apply(
 ) {
     while newest.changed().await.is_ok() {
         let Some(proof) = *newest.borrow_and_update() else { continue };
-        let (block, mut events) = (proof.commitment.block, chain.subscribe());
+        let block = proof.commitment.block;
         let finality = async {
-            while chain.finalized().number < block.number {
-                _ = events.recv().await;
+            while let Some(seen) = Some(chain.finalized()).filter(|it| it.number < block.number) {
+                chain.finalized_after(seen).await;
             }
         };
         let is_late = timeout(GRACE, finality).await.is_err();

@@ -1,7 +1,7 @@
 //! What the finalized block says of the chain key.
 
 use mortise_api::chain_key::{GetStatus, Status};
-use mortise_chain::{Chain, ChainEvent};
+use mortise_chain::Chain;
 use mortise_driver::blocking;
 use mortise_primitives::{Commitment, Hash};
 use std::sync::Arc;
@@ -16,17 +16,14 @@ pub(crate) struct View {
 }
 
 pub(crate) async fn follow(chain: Arc<Chain>, publish: watch::Sender<Option<Arc<View>>>) {
-    let mut events = chain.subscribe();
     loop {
-        let reader = chain.clone();
+        let (seen, reader) = (chain.finalized(), chain.clone());
         let view = blocking(move || read(&reader)).await;
         // A read also fails if finality deletes the state under it, and another is then due.
         if view.is_some() {
             publish.send_replace(view.map(Arc::new));
         }
-        while matches!(events.recv().await, Ok(ChainEvent::Imported(_) | ChainEvent::Best { .. })) {
-        }
-        events = events.resubscribe();
+        chain.finalized_after(seen).await;
     }
 }
 

@@ -4,7 +4,7 @@
 use crate::call;
 use alloc::{boxed::Box, vec::Vec};
 use codec::{Decode, Encode};
-use mortise_primitives::{Extrinsic, Hash};
+use mortise_primitives::{Extrinsic, Hash, StatementKind};
 use scale_info::TypeInfo;
 
 /// A compressed point of G1.
@@ -25,7 +25,7 @@ pub struct Player {
 
 /// How many shares make a signature: the quorum of finality.
 pub fn needed(players: &[Player]) -> usize {
-    players.len() * 2 / 3 + 1
+    mortise_primitives::quorum(players.len())
 }
 
 /// What a round is waiting for.
@@ -145,9 +145,9 @@ pub struct Posting {
 }
 
 impl Posting {
-    /// What its author's seal key signs: a statement of the third kind.
+    /// What its author's seal key signs.
     pub fn message(&self, genesis: Hash) -> Vec<u8> {
-        (b"mortise-statement", genesis, 3u8, self).encode()
+        StatementKind::ChainKeyPost.message(genesis, self)
     }
 }
 

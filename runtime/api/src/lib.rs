@@ -11,8 +11,10 @@ extern crate alloc;
 #[doc(hidden)]
 pub mod benchmarks;
 mod blocks;
+#[doc(hidden)]
 pub mod chain_key;
 mod genesis;
+#[doc(hidden)]
 pub mod parachains;
 mod upgrades;
 mod validators;

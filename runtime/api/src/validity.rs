@@ -53,6 +53,20 @@ pub struct ValidTransaction {
     pub propagate: bool,
 }
 
+impl ValidTransaction {
+    /// For an unsigned transaction that goes first and does not expire. A pool keeps one of each tag.
+    pub fn urgent(tag: Vec<u8>) -> Self {
+        let (priority, longevity) = (u64::MAX, u64::MAX);
+        Self {
+            priority,
+            requires: Vec::new(),
+            provides: alloc::vec![tag],
+            longevity,
+            propagate: true,
+        }
+    }
+}
+
 /// Why a transaction is not valid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, TypeInfo, thiserror::Error)]
 pub enum TransactionValidityError {

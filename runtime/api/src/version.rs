@@ -29,20 +29,19 @@ impl Api {
     pub const ACCOUNT_NONCE: Self = Self::new("AccountNonceApi", 0xbc9d89904f5b923f, 1);
     /// `query_info`, `query_fee_details`, `query_weight_to_fee`, `query_length_to_fee`.
     pub const TRANSACTION_PAYMENT: Self = Self::new("TransactionPaymentApi", 0x37c8bb1350a9a2a8, 4);
-    /// `type`, `preset`, `build`. A version does not list it: a running chain has no use for it, and
-    /// clients warn of every listed API that they do not know.
+    /// `type`, `preset`, `build`.
     pub const GENESIS: Self = Self::new("Genesis", 0x7680b371fe449e5b, 1);
-    /// `report`. A version does not list it either.
+    /// `report`.
     pub const OFFENCES: Self = Self::new("Offences", 0x4f63f243c7571bf3, 1);
-    /// `is_migrating`, `is_on_probation`, `check_state`, `make_probe`. Nor does it list this one.
+    /// `is_migrating`, `is_on_probation`, `check_state`, `make_probe`.
     pub const UPGRADE: Self = Self::new("Upgrade", 0xb9aba5919ec8c9e8, 1);
-    /// `anchor`, `is_proven`, `is_payable`. Nor this one.
+    /// `anchor`, `is_proven`, `is_payable`.
     pub const EXCHANGE: Self = Self::new("Exchange", 0xbfc912c7aa34b4fb, 1);
-    /// `prove`. Nor this one.
+    /// `prove`.
     pub const MESSAGES: Self = Self::new("Messages", 0x63380a1808454eab, 1);
-    /// `status`, `transcript`, `transaction`. Nor this one.
+    /// `status`, `transcript`, `transaction`.
     pub const CHAIN_KEY: Self = Self::new("ChainKey", 0x8859198cca983736, 1);
-    /// `status`, `terms`, `code`, `is_admissible`, `report`. Nor this one.
+    /// `status`, `terms`, `code`, `is_admissible`, `report`.
     pub const PARACHAINS: Self = Self::new("Parachains", 0xfa210577a49b2d01, 1);
 
     /// What a runtime must have for a node to build blocks with it, and for clients to replace it.
@@ -52,6 +51,18 @@ impl Api {
         Self::BLOCK_BUILDER,
         Self::TRANSACTION_QUEUE,
         Self::ACCOUNT_NONCE,
+    ];
+
+    /// What a version does not list, since clients warn of every listed API that they do not know.
+    #[doc(hidden)]
+    pub const UNLISTED: &[Self] = &[
+        Self::GENESIS,
+        Self::OFFENCES,
+        Self::UPGRADE,
+        Self::EXCHANGE,
+        Self::MESSAGES,
+        Self::CHAIN_KEY,
+        Self::PARACHAINS,
     ];
 
     const fn new(name: &'static str, id: u64, version: u32) -> Self {
@@ -99,16 +110,7 @@ mod tests {
 
     #[test]
     fn each_id_is_the_hash_of_its_name() {
-        for api in Api::REQUIRED.iter().chain(&[
-            Api::TRANSACTION_PAYMENT,
-            Api::GENESIS,
-            Api::OFFENCES,
-            Api::UPGRADE,
-            Api::EXCHANGE,
-            Api::MESSAGES,
-            Api::CHAIN_KEY,
-            Api::PARACHAINS,
-        ]) {
+        for api in Api::REQUIRED.iter().chain(Api::UNLISTED).chain(&[Api::TRANSACTION_PAYMENT]) {
             let hash = blake2b_simd::Params::new().hash_length(8).hash(api.name.as_bytes());
             assert_eq!(api.id, hash.as_bytes(), "{}", api.name);
         }

@@ -120,6 +120,14 @@ impl<E: Encode> Errors<E> {
     pub fn raise(&self, error: E) -> DispatchError {
         DispatchError::of_module(self.module, &error)
     }
+
+    /// As [`Self::raise`], for a failure that may be another module's.
+    pub fn flatten(&self, failure: Failure<E>) -> DispatchError {
+        match failure {
+            Failure::Own(error) => self.raise(error),
+            Failure::Other(error) => error,
+        }
+    }
 }
 
 impl<E: TypeInfo + 'static> Item for Errors<E> {

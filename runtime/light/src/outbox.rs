@@ -16,6 +16,7 @@ pub const MAX_PATH: usize = 64;
 
 /// What the destination does with a message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, TypeInfo)]
+#[non_exhaustive]
 pub enum Kind {
     /// It gives the payload to the target.
     #[codec(index = 0)]

@@ -147,9 +147,9 @@ fn unseal(
     Ok((unsealed, seal))
 }
 
-/// What a seal key signs for a unit: a statement of the second kind, about the unit's hash.
+/// What a seal key signs for a unit.
 fn unit_message(genesis: Hash, session: u64, unit: &[u8]) -> Vec<u8> {
-    (b"mortise-statement", genesis, 2u8, session, Hash::of(unit)).encode()
+    crate::StatementKind::Consensus.message(genesis, (session, Hash::of(unit)))
 }
 
 fn ensure(holds: bool, otherwise: EvidenceError) -> Result<(), EvidenceError> {

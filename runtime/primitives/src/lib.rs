@@ -12,6 +12,7 @@ mod evidence;
 mod finality;
 mod id;
 mod session;
+mod statement;
 
 pub use block::{Block, BlockId, Extrinsic, Header};
 pub use digest::{Digest, DigestError, DigestItem, ENGINE, Slot};
@@ -20,6 +21,8 @@ pub use evidence::{Evidence, EvidenceError};
 pub use finality::{Commitment, Justification, JustificationError};
 pub use id::{AccountId, Hash};
 pub use session::{ForcedSession, Progress, Session, SessionError, SessionKeys, Validator};
+#[doc(hidden)]
+pub use {session::quorum, statement::StatementKind};
 
 /// A block's height. Genesis is 0.
 pub type BlockNumber = u32;

@@ -71,6 +71,11 @@ pub enum SessionError {
     NoSlots,
 }
 
+/// More than two thirds of `size`.
+pub const fn quorum(size: usize) -> usize {
+    size * 2 / 3 + 1
+}
+
 impl Session {
     /// The finality protocol that this release runs.
     pub const PROTOCOL: u32 = 1;
@@ -98,7 +103,7 @@ impl Session {
 
     /// The fewest signers that finalize a block: more than two thirds.
     pub fn quorum(&self) -> usize {
-        self.validators.len() * 2 / 3 + 1
+        quorum(self.validators.len())
     }
 
     /// The index of the validator whose turn `slot` is, or `None` if no slot starts then.

@@ -76,7 +76,7 @@ runtime! {
     16 => Gateway { reversal: &one_for_one_back, exchange: &EXCHANGE, messages: &MESSAGES },
     // Six days, so that a session's validators are still bonded.
     17 => Peers { freeze_window: 2_073_600 },
-    18 => Channels { peers: &PEERS, messages: &MESSAGES, exchange: &EXCHANGE },
+    18 => Channels { peers: &PEERS, messages: &MESSAGES, balances: &BALANCES, assets: &ASSETS },
     19 => ChainKey { session: &SESSION },
     20 => Randomness { source: &CHAIN_KEY },
 }

@@ -127,6 +127,14 @@ fn a_fork_that_finality_deleted_is_answered_while_it_is_pinned() {
         let alice = mortise_crypto::ss58::decode(&account("//Alice")).unwrap().0;
         follower.ask("call", tip, &["AccountNonceApi_account_nonce".into(), to_hex(&alice).into()]);
         assert_eq!(follower.next()["output"], "0x01000000");
+
+        // The legacy methods answer for it too.
+        assert_eq!(follower.request("chain_getHeader", vec![hash(tip)])["parentHash"], hash(lost));
+        let friend =
+            follower.request("state_getStorage", vec![items[0][0]["key"].clone(), hash(tip)]);
+        assert_eq!(from_hex(&friend)[16..24], UNIT.to_le_bytes());
+        let call = vec!["AccountNonceApi_account_nonce".into(), to_hex(&alice).into(), hash(tip)];
+        assert_eq!(follower.request("state_call", call), "0x01000000");
     })
 }
 

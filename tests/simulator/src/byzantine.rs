@@ -1,12 +1,15 @@
 //! Byzantine nodes run the honest code, and their messages are rewritten on the way out.
 
 use crate::{
+    dice::Dice,
     link::Payload,
+    mutation::mutate,
     scenario::Conduct,
     sights::{self, Sight},
     wire::{self, BLOCK_ANNOUNCEMENT, Unit, Vote},
 };
-use codec::Encode;
+use bytes::Bytes;
+use codec::{DecodeAll, Encode};
 use mortise_crypto::hashing::blake2_256;
 use mortise_link::RequestError;
 use mortise_primitives::{BlockId, BlockNumber, Hash};
@@ -14,6 +17,7 @@ use mortise_signer::Statement;
 
 pub(crate) struct Forger<'a> {
     pub(crate) conduct: &'a Conduct,
+    pub(crate) dice: Dice,
     pub(crate) seat: Option<usize>,
     pub(crate) session_blocks: BlockNumber,
     pub(crate) sign: &'a dyn Fn(Statement, &[u8]) -> [u8; 64],
@@ -41,7 +45,40 @@ impl Forger<'_> {
                 let forged = Vote::read(&body).and_then(|vote| self.forge(vote));
                 Some(Payload::Consensus(forged.map_or(body, Into::into)))
             }
+            (&Conduct::Garbles(share), payload) if { self.dice }.percent(share) => {
+                Some(self.garble(payload))
+            }
             (_, payload) => Some(payload),
+        }
+    }
+
+    fn garble(&self, payload: Payload) -> Payload {
+        let changed = |body: Bytes, sight| {
+            let (mut bytes, mut dice) = (body.to_vec(), Dice(!self.dice.0));
+            mutate(&mut bytes, |bound| dice.below(bound));
+            sights::note(sight);
+            Bytes::from(bytes)
+        };
+        match payload {
+            Payload::Announcement(body) => {
+                Payload::Announcement(changed(body, Sight::GarbledAnnouncement))
+            }
+            Payload::Request(lane, body, reply) => {
+                Payload::Request(lane, changed(body, Sight::GarbledRequest), reply)
+            }
+            Payload::Response(body, reply) => {
+                Payload::Response(body.map(|it| changed(it, Sight::GarbledResponse)), reply)
+            }
+            Payload::Consensus(body) => {
+                let body = changed(body, Sight::GarbledVote);
+                let Ok(Vote::Unit { session, kind, unit, .. }) = Vote::decode_all(&mut &body[..])
+                else {
+                    return Payload::Consensus(body);
+                };
+                sights::note_if(self.seat == Some(unit.creator as usize), Sight::GarbledUnit);
+                let signature = self.sign(session, &unit);
+                Payload::Consensus(Vote::Unit { session, kind, unit, signature }.encode().into())
+            }
         }
     }
 

@@ -13,6 +13,8 @@ mod dice;
 mod link;
 #[cfg_attr(not(target_os = "linux"), path = "machine/unsupported.rs")]
 mod machine;
+#[path = "../../src/mutation.rs"]
+mod mutation;
 mod network;
 mod node;
 mod referee;
@@ -49,6 +51,9 @@ struct Options {
     /// Have the validators make the chain key and renew their shares, and crash some in one phase.
     #[arg(long, conflicts_with_all = ["validators", "lowered_quorum"])]
     chain_key: bool,
+    /// Have one validator change a share of its messages at random.
+    #[arg(long, conflicts_with_all = ["validators", "lowered_quorum", "chain_key"])]
+    garbled: bool,
     /// How many seeds to run at once [default: one for each core].
     #[arg(long)]
     jobs: Option<NonZeroUsize>,
@@ -77,10 +82,11 @@ fn play(options: &Options, seed: u64, scratch: &std::path::Path) -> Result<bool>
         Some(validators) => Scenario::large(seed, validators.into()),
         None if options.lowered_quorum => Scenario::lowered_quorum(seed),
         None if options.chain_key => Scenario::chain_key(seed),
+        None if options.garbled => Scenario::garbled(seed),
         None => Scenario::random(seed),
     };
     let kit = node::Kit::new(scratch, scenario.validators, scenario.session_blocks)?;
-    let kit = if options.chain_key { kit.with_chain_key()? } else { kit };
+    let kit = if options.chain_key || options.garbled { kit.with_chain_key()? } else { kit };
     let folder = tempfile::tempdir_in(scratch)?;
     trace::capture_logs();
     // A new thread has drawn no randomness yet, whatever the setup above did.

@@ -3,7 +3,7 @@
 use crate::{
     dice::Dice,
     link::Payload,
-    scenario::{Fault, Scenario},
+    scenario::{Conduct, Fault, Scenario},
     sights::{self, Sight},
     trace,
 };
@@ -12,6 +12,7 @@ use std::collections::BTreeMap;
 
 /// As the real network treats a validator: offences are forgiven with time, and too many drop it.
 const BAN_MILLIS: u64 = 2_000;
+const SHORTEST_BAN_MILLIS: u64 = 21;
 const PATIENCE_MILLIS: u64 = 100_000;
 
 pub(crate) struct Network<'a> {
@@ -131,9 +132,10 @@ impl<'a> Network<'a> {
             };
         if *clear_at >= now + PATIENCE_MILLIS {
             *clear_at = now;
-            self.pairs
-                .entry(ends(by, offender))
-                .and_modify(|it| it.banned_until = now + BAN_MILLIS);
+            // Or a garbler would get in one message every two seconds.
+            let is_garbler = matches!(self.scenario.nodes[offender].conduct, Conduct::Garbles(_));
+            let until = now + if is_garbler { SHORTEST_BAN_MILLIS } else { BAN_MILLIS };
+            self.pairs.entry(ends(by, offender)).and_modify(|it| it.banned_until = until);
         }
     }
 }

@@ -13,7 +13,7 @@ use mortise_chain::{Chain, ChainEvent, Genesis, GenesisRuntime};
 use mortise_crypto::{Keypair, Scheme, bls, hashing::twox_128};
 use mortise_driver::Clock;
 use mortise_executor::Executor;
-use mortise_finality::Finality;
+use mortise_finality::{Finality, Neighbour};
 use mortise_keystore::{KeyType, Keystore};
 use mortise_link::{Event, Lane, Request, RequestError, ValidatorKey, ValidatorMessage};
 use mortise_pool::Pool;
@@ -145,9 +145,13 @@ impl Node {
         let (signer, keystore) = keys.clone().unzip();
         if let Some((signer, keystore)) = keys {
             let pool = Pool::new(chain.clone(), Default::default());
-            let mut threshold = Threshold::new(chain.clone(), link.clone());
-            threshold.holder =
-                Some(Holder { signer: signer.clone(), keystore, pool: pool.clone() });
+            let threshold = Threshold {
+                chain: chain.clone(),
+                link: link.clone(),
+                holder: Some(Holder { signer: signer.clone(), keystore, pool: pool.clone() }),
+                peers: None,
+                trusted_key: Arc::default(),
+            };
             let (shares, signing) = threshold.start();
             // There is no gossip, so each post waits for its own author's slot.
             if kit.has_chain_key {
@@ -158,12 +162,14 @@ impl Node {
             services.spawn(author.run().map(|error| error.to_string()));
             let fetch = Arc::new(move |block, from| handle.fetch(block, from));
             let backups = folder.join("units");
-            let finality = Finality { chain: chain.clone(), signer, link, inbox, fetch, backups };
-            services.spawn(
-                finality
-                    .run_beside(vec![(mortise_link::CHAIN_KEY_SHARE, shares)])
-                    .map(|error| error.to_string()),
-            );
+            let others = vec![Neighbour {
+                kind: mortise_link::CHAIN_KEY_SHARE,
+                inbox: shares,
+                has_own_budget: false,
+            }];
+            let finality =
+                Finality { chain: chain.clone(), signer, link, inbox, others, fetch, backups };
+            services.spawn(finality.run().map(|error| error.to_string()));
         }
         drop(entered);
         let (validators, serving) = Default::default();

@@ -43,6 +43,8 @@ pub(crate) enum Conduct {
     ForksUnits(Vec<usize>),
     /// Sends these nodes alerts about itself, whose evidence proposes blocks that do not exist.
     InventsBlocks(Vec<usize>),
+    /// Changes this percentage of its messages at random, and signs its own changed units anew.
+    Garbles(u64),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -164,6 +166,20 @@ impl Scenario {
         });
         let (start, fault) = (dice.within(0..7_000), scenario.any_fault(dice));
         scenario.add(start..start + dice.within(10..3_000), fault);
+        scenario
+    }
+
+    /// A full node starts late and a validator is cut off for a while, so that both have to ask.
+    pub(crate) fn garbled(seed: u64) -> Self {
+        let dice = &mut Dice(seed);
+        let mut scenario = Self::quiet(seed, 4, dice.pick(&[6, 12, 24]));
+        scenario.latency = dice.pick(&[2, 20]);
+        scenario.nodes[3].conduct = Conduct::Garbles(dice.pick(&[5, 20, 50]));
+        scenario.nodes.push(Member::honest(None));
+        scenario.add(0..dice.within(2_000..8_000), Fault::Crash(vec![4], Damage::None));
+        let start = dice.within(0..8_000);
+        scenario.add(start..start + 2_000, Fault::Partition(vec![dice.below(3)]));
+        scenario.calm_at = 12_000;
         scenario
     }
 

@@ -51,6 +51,13 @@ pub(crate) enum Sight {
     CrashConfirming,
     /// A round of the chain key failed.
     RoundRetried,
+    /// A message of this kind was changed at random.
+    GarbledAnnouncement,
+    GarbledRequest,
+    GarbledResponse,
+    GarbledVote,
+    /// A changed unit had its creator's signature.
+    GarbledUnit,
 }
 
 pub(crate) fn note(sight: Sight) {

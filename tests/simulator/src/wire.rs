@@ -62,10 +62,13 @@ pub(crate) fn is_confirmation(message: &[u8]) -> bool {
 
 /// A few words on a message between validators.
 pub(crate) fn describe(message: &[u8]) -> String {
-    let session = u64::decode(&mut &message[1..]).unwrap_or_default();
+    let session = u64::decode(&mut message.get(1..).unwrap_or_default()).unwrap_or_default();
     let coord = message.get(19..).and_then(|mut rest| <(u16, u64)>::decode(&mut rest).ok());
-    let what = match (Vote::read(message), library_kind(message), coord) {
-        (Some(Vote::Unit { unit: Unit { round, creator, proposal, .. }, .. }), ..) => {
+    let what = match (Vote::decode_all(&mut &*message).ok(), library_kind(message), coord) {
+        (
+            Some(Vote::Unit { kind: [0, 0], unit: Unit { round, creator, proposal, .. }, .. }),
+            ..,
+        ) => {
             let span = |(base, blocks): (BlockId, Vec<_>)| format!(" {base}+{}", blocks.len());
             format!("unit r{round} by {creator}{}", proposal.map(span).unwrap_or_default())
         }
@@ -79,7 +82,9 @@ pub(crate) fn describe(message: &[u8]) -> String {
         _ if is_confirmation(message) => "alert confirmed".into(),
         (_, Some([1, 1]), _) => "alert signed".into(),
         (_, Some([1, 2]), _) => "wants alert".into(),
-        _ if message[0] == 3 => return format!("share of the chain key's round {session}"),
+        _ if message.first() == Some(&3) => {
+            return format!("share of the chain key's round {session}");
+        }
         _ => "unknown".into(),
     };
     format!("s{session} {what}")

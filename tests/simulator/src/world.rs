@@ -3,6 +3,7 @@
 use crate::{
     byzantine::Forger,
     ceremony::Ceremony,
+    dice::Dice,
     link::{Output, Payload},
     machine,
     network::Network,
@@ -291,7 +292,9 @@ impl World<'_> {
             signature.expect("a Byzantine node is a validator")
         };
         let session_blocks = self.scenario.session_blocks;
-        let forger = Forger { conduct: &member.conduct, seat: member.seat, session_blocks, sign };
+        let dice = Dice(self.scenario.seed << 32 | self.network.sent);
+        let forger =
+            Forger { conduct: &member.conduct, dice, seat: member.seat, session_blocks, sign };
         let payload =
             if now < member.turns_at { Some(payload) } else { forger.rewrite(to, payload) };
         if let Some(payload) = payload {

@@ -39,6 +39,19 @@ fn the_chain_key_outlives_a_crash_in_each_phase() {
 }
 
 #[test]
+fn no_garbled_message_stops_a_node_or_finality() {
+    let traces = Path::new(env!("CARGO_TARGET_TMPDIR")).join("garbled");
+    let (passed, said) = simulate(&traces, "--garbled --seeds 6");
+    assert!(passed && said.ends_with("6 of 6 seeds passed\n"), "{said}");
+    for kind in ["Announcement", "Request", "Response", "Vote", "Unit"] {
+        assert!(
+            said.contains(&format!(" saw Garbled{kind}\n")),
+            "no seed garbled a {kind}:\n{said}"
+        );
+    }
+}
+
+#[test]
 fn a_seed_replays_every_message_and_log_line() {
     let trace = |seed: u64| {
         let folder = tempfile::tempdir().unwrap();

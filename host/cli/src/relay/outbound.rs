@@ -1,7 +1,7 @@
 //! `mortise relay deploy` and `mortise relay outbound`.
 
-use super::{Daemon, hex_array};
-use crate::{logging::Logging, output, remote::Remote, secret};
+use super::Daemon;
+use crate::{hex_flag::hex_array, logging::Logging, output, remote::Remote, secret};
 use anyhow::Context;
 use mortise_relayer::{Fees, Outbound, Provider, Wallet};
 use std::{path::PathBuf, time::Duration};
@@ -37,9 +37,11 @@ impl Payer {
 
     fn wallet(&self) -> anyhow::Result<Wallet> {
         let provider = Provider::new(&self.ethereum, self.rate).context("--ethereum")?;
-        let mut fees = Fees::default();
-        fees.ceiling = u128::from(self.max_gas_price) * WEI_PER_GWEI;
-        (fees.patience, fees.poll) = (Duration::from_secs(self.bump_after.into()), self.poll());
+        let fees = Fees {
+            ceiling: u128::from(self.max_gas_price) * WEI_PER_GWEI,
+            patience: Duration::from_secs(self.bump_after.into()),
+            poll: self.poll(),
+        };
         Ok(Wallet::new(provider, &secret::from_file(&self.ethereum_key_file)?, fees)?)
     }
 }
@@ -71,7 +73,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "ADDRESS", value_parser = hex_array::<20>)]
     gateway: [u8; 20],
     /// The Mortise node's RPC address.
-    #[arg(long, default_value = "ws://127.0.0.1:9944")]
+    #[arg(long, default_value = crate::remote::LOCAL_NODE)]
     url: String,
     /// Leave messages with a lower fee to others. At 0, anybody can make this relay pay for gas.
     #[arg(long, value_name = "WEI")]
@@ -110,8 +112,14 @@ pub(super) async fn deploy(args: DeployArgs) -> anyhow::Result<()> {
 
 pub(super) async fn run(args: Args) -> anyhow::Result<()> {
     args.daemon.logging.start()?;
-    let mut relay = Outbound::new(args.url, args.payer.wallet()?, args.gateway);
-    (relay.least_fee, relay.poll) = (args.message_fee, args.payer.poll());
-    relay.refresh = args.refresh.map(|seconds| Duration::from_secs(seconds.into()));
+    let relay = Outbound {
+        node: args.url,
+        wallet: args.payer.wallet()?,
+        gateway: args.gateway,
+        least_fee: args.message_fee,
+        refresh: args.refresh.map(|seconds| Duration::from_secs(seconds.into())),
+        poll: args.payer.poll(),
+        metrics: Default::default(),
+    };
     args.daemon.run(relay.metrics.clone(), relay.serve()).await
 }

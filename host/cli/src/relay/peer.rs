@@ -14,7 +14,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "URL")]
     from: String,
     /// That of the chain that receives, where the relay has its account.
-    #[arg(long, default_value = "ws://127.0.0.1:9944")]
+    #[arg(long, default_value = crate::remote::LOCAL_NODE)]
     url: String,
     #[command(flatten)]
     signer: Signer,
@@ -31,8 +31,14 @@ pub(super) struct Args {
 pub(super) async fn run(args: Args) -> anyhow::Result<()> {
     args.daemon.logging.start()?;
     let key = args.signer.key(&args.signer.secret.require()?)?;
-    let mut relay = PeerRelay::new(args.from, args.url, key);
-    (relay.least_fee, relay.poll) = (args.message_fee, Duration::from_millis(args.poll.into()));
+    let relay = PeerRelay {
+        from: args.from,
+        to: args.url,
+        key,
+        least_fee: args.message_fee,
+        poll: Duration::from_millis(args.poll.into()),
+        metrics: Default::default(),
+    };
     args.daemon.run(relay.metrics.clone(), relay.serve()).await
 }
 
@@ -42,7 +48,7 @@ pub(super) struct CallArgs {
     #[arg(long, value_name = "URL")]
     from: String,
     /// That of the chain that will follow it.
-    #[arg(long, default_value = "ws://127.0.0.1:9944")]
+    #[arg(long, default_value = crate::remote::LOCAL_NODE)]
     url: String,
 }
 

@@ -6,10 +6,10 @@ mod relay;
 mod rpc;
 
 use crate::{
+    hex_flag::hex_array,
     location::{Location, PruningChoice},
     logging::Logging,
     password::PasswordFile,
-    relay::hex_array,
     watch,
 };
 use mortise_service::{Config, DevAccount, Node, SyncMode};

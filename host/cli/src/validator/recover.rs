@@ -110,7 +110,7 @@ pub(crate) async fn run(args: Args) -> anyhow::Result<()> {
     };
     let left: Vec<_> = seals.iter().filter(has).map(|seal| seal.0).collect();
     // Any quorum has a member among this many.
-    let enough = seals.len() - seals.len() * 2 / 3;
+    let enough = seals.len() + 1 - mortise_primitives::quorum(seals.len());
     ensure!(
         left.len() >= enough || args.risk_finalized_blocks,
         "these nodes have the keys of {} of the {} validators, and it takes {enough} to be sure that \

@@ -147,6 +147,7 @@ impl Network {
             signer: node.signer.clone(),
             link: Arc::new(Wire { node: index, key, wires: self.wires.clone() }),
             inbox,
+            others: Vec::new(),
             fetch: Arc::new(fetch),
             backups: node.folder.path().join("backups"),
         };

@@ -33,9 +33,6 @@ pub struct Block {
     pub number: u32,
     /// Its hash.
     pub hash: Vec<u8>,
-    /// The hash of the block before.
-    #[wasm_bindgen(js_name = parentHash)]
-    pub parent_hash: Vec<u8>,
     /// When its slot began, in Unix milliseconds.
     pub time: u64,
 }
@@ -43,15 +40,8 @@ pub struct Block {
 impl From<&Header> for Block {
     fn from(header: &Header) -> Self {
         let time = header.digest.slot().unwrap_or_default().start_millis;
-        let (hash, parent_hash) = (header.hash().0.into(), header.parent_hash.0.into());
-        Self { number: header.number, hash, parent_hash, time }
+        Self { number: header.number, hash: header.hash().0.into(), time }
     }
-}
-
-/// Reads a header, which proves nothing about it.
-#[wasm_bindgen(js_name = readHeader)]
-pub fn read_header(header: &[u8]) -> Result<Block, JsError> {
-    Ok(Block::from(&decode::<Header>(header, "header")?))
 }
 
 /// The key of a storage value, or of an entry of a map with the default hasher.

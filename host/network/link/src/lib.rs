@@ -42,6 +42,10 @@ pub enum Lane {
     Bulk,
     /// Session proofs and chunks of state.
     Warp,
+    /// The chain key's newest justification. A peer that lacks the lane seems to be gone.
+    Threshold,
+    /// Parachains' collations, pieces and blocks. A peer may lack it too.
+    Parachains,
 }
 
 /// The most bytes in a message between validators.
@@ -66,16 +70,26 @@ impl Topic {
 
 impl Lane {
     /// Every lane.
-    pub const ALL: [Self; 3] = [Self::Urgent, Self::Bulk, Self::Warp];
+    pub const ALL: [Self; 5] =
+        [Self::Urgent, Self::Bulk, Self::Warp, Self::Threshold, Self::Parachains];
     /// The most bytes in a request.
     pub const MAX_REQUEST_BYTES: usize = 16 << 10;
-    /// The most bytes in a response: the largest block, and a little.
+    /// The most bytes in any response: the largest block, and a little.
     pub const MAX_RESPONSE_BYTES: usize = 17 << 20;
+
+    /// The most bytes in a response on this lane.
+    pub const fn max_response_bytes(self) -> usize {
+        match self {
+            Self::Urgent | Self::Bulk | Self::Warp => Self::MAX_RESPONSE_BYTES,
+            Self::Threshold => 1 << 10,
+            Self::Parachains => 4 << 20,
+        }
+    }
 
     /// How long a request may take, to the last byte of its response.
     pub const fn timeout(self) -> Duration {
         match self {
-            Self::Urgent => Duration::from_secs(5),
+            Self::Urgent | Self::Threshold | Self::Parachains => Duration::from_secs(5),
             Self::Bulk | Self::Warp => Duration::from_secs(15),
         }
     }
@@ -122,6 +136,18 @@ pub trait Link: Send + Sync {
     fn set_validators(&self, validators: Vec<ValidatorKey>);
     /// Sends a message to each connected peer that has proven it holds the validator's key.
     fn send_to_validator(&self, validator: &ValidatorKey, message: Bytes);
+}
+
+/// A network that tells who is connected, for protocols that choose whom to ask.
+pub trait Directory: Link {
+    /// The connected peers.
+    fn connected(&self) -> Vec<Peer>;
+    /// One of them that has proven to be this validator.
+    fn peer_of(&self, validator: &ValidatorKey) -> Option<Peer>;
+    /// Whether a peer is a validator, or reserved.
+    fn is_trusted(&self, peer: Peer) -> bool;
+    /// From now on, keeps a link with every validator, as validators do.
+    fn seek_validators(&self);
 }
 
 /// What happens on a topic. A peer's messages come between its joining and its leaving, and those two
@@ -172,6 +198,10 @@ pub struct Inboxes {
     pub bulk: mpsc::Receiver<Request>,
     /// [`Lane::Warp`].
     pub warp: mpsc::Receiver<Request>,
+    /// [`Lane::Threshold`].
+    pub threshold: mpsc::Receiver<Request>,
+    /// [`Lane::Parachains`].
+    pub parachains: mpsc::Receiver<Request>,
 }
 
 /// The start of the key, in hex.

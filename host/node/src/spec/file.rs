@@ -154,15 +154,22 @@ pub(super) fn read_blob(
 }
 
 fn read(path: &Path, limit: usize) -> Result<Vec<u8>, SpecError> {
-    let mut bytes = Vec::new();
-    let read =
-        File::open(path).and_then(|file| file.take(limit as u64 + 1).read_to_end(&mut bytes));
-    let cause = match read {
-        Ok(length) if length <= limit => return Ok(bytes),
-        Ok(_) => std::io::Error::other(format!("it is over {} MiB", limit >> 20)),
-        Err(cause) => cause,
+    let too_large = || std::io::Error::other(format!("it is over {} MiB", limit >> 20));
+    let whole = || {
+        let (file, mut bytes) = (File::open(path)?, Vec::new());
+        // A pipe does not tell its length. Room for the most costs nothing until it is filled.
+        let about = file.metadata()?;
+        let length = if about.is_file() { about.len() } else { limit as u64 };
+        if length > limit as u64 {
+            return Err(too_large());
+        }
+        bytes.try_reserve_exact(length as usize + 1)?;
+        if file.take(limit as u64 + 1).read_to_end(&mut bytes)? > limit {
+            return Err(too_large());
+        }
+        Ok(bytes)
     };
-    Err(SpecError::Io { path: path.into(), cause })
+    whole().map_err(|cause| SpecError::Io { path: path.into(), cause })
 }
 
 pub(super) fn invalid(field: &'static str, problem: impl Into<String>) -> SpecError {

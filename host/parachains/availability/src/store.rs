@@ -7,13 +7,7 @@ use codec::{DecodeAll, Encode};
 use mortise_api::parachains::{ParaId, Receipt, Subject};
 use mortise_primitives::BlockNumber;
 use parking_lot::Mutex;
-use std::{
-    collections::BTreeMap,
-    fs::{self, File},
-    io::{self, Write},
-    path::{Path, PathBuf},
-};
-use tempfile::NamedTempFile;
+use std::{collections::BTreeMap, fs, io, path::PathBuf};
 
 /// For how many relay blocks a piece is kept: a day, at four a second.
 pub const KEPT_BLOCKS: BlockNumber = 345_600;
@@ -46,20 +40,11 @@ impl Store {
     /// Returns once the piece would outlive a power cut.
     pub fn put(&self, receipt: &Receipt, piece: &Piece) -> Result<(), StoreError> {
         let subject = receipt.subject();
-        let folder = self.folder(&subject);
-        let sync = |path: &Path| File::open(path)?.sync_all();
+        let path = self.folder(&subject).join(subject.hash.to_string());
         let bytes = (FORMAT, receipt, piece).encode();
         let write = || {
             self.charge(&subject, bytes.len())?;
-            if !folder.exists() {
-                fs::create_dir_all(&folder)?;
-                folder.ancestors().skip(1).take(2).try_for_each(sync)?;
-            }
-            let mut draft = NamedTempFile::new_in(&folder)?;
-            draft.write_all(&bytes)?;
-            draft.as_file().sync_all()?;
-            draft.persist(folder.join(subject.hash.to_string()))?;
-            sync(&folder)
+            mortise_files::write_whole(&path, &bytes)
         };
         write().map_err(|cause| self.error(cause))
     }
@@ -154,7 +139,8 @@ mod tests {
 
     #[test]
     fn a_folder_that_cannot_be_written_is_named() {
-        let (file, (receipt, pieces)) = (NamedTempFile::new().unwrap(), coded(b"a block", 4));
+        let (file, (receipt, pieces)) =
+            (tempfile::NamedTempFile::new().unwrap(), coded(b"a block", 4));
         let error = Store::new(file.path().into()).put(&receipt, &pieces[0]).unwrap_err();
         assert!(error.to_string().contains(file.path().to_str().unwrap()));
     }

@@ -21,8 +21,7 @@ pub use shelf::Shelf;
 pub use wire::{Ask, Notice, ask, read_request};
 
 use mortise_chain::{Chain, ChainError};
-use mortise_link::ValidatorMessage;
-use mortise_network::Network;
+use mortise_link::{Directory, Request, ValidatorMessage};
 use mortise_pool::Pool;
 use mortise_signer::Signer;
 use std::{path::PathBuf, sync::Arc};
@@ -46,7 +45,9 @@ pub struct Backing {
     /// The relay chain.
     pub chain: Arc<Chain>,
     /// Its network.
-    pub network: Arc<Network>,
+    pub network: Arc<dyn Directory>,
+    /// What its peers ask.
+    pub requests: mpsc::Receiver<Request>,
     /// Where reports of misconduct go.
     pub pool: Arc<Pool>,
     /// The validator's keys.

@@ -5,7 +5,7 @@ use crate::Flaw;
 use codec::{DecodeAll, Encode};
 use mortise_api::{
     Call,
-    parachains::{Effects, ValidateBlock},
+    parachains::{Effects, Para, ValidateBlock},
 };
 use mortise_executor::{Error, Executor, MachineFault, Purpose, Runtime, THREAD_STACK_BYTES};
 use mortise_primitives::Hash;
@@ -47,9 +47,16 @@ impl Sandbox {
         }))
     }
 
-    /// Whether it has been given this code.
-    pub fn knows(&self, code: &Hash) -> bool {
-        self.codes.lock().contains_key(code)
+    /// Starts to compile those of a parachain's present and next codes that are new, and names both.
+    pub fn prepare_for(
+        self: &Arc<Self>,
+        para: &Para,
+        read: impl Fn(Hash) -> Option<Vec<u8>>,
+    ) -> [Hash; 2] {
+        let named = [para.code, para.next_code.map_or(para.code, |(next, _)| next)];
+        let is_new = |hash: &Hash| !self.codes.lock().contains_key(hash);
+        named.into_iter().filter(is_new).filter_map(read).for_each(|code| self.prepare(code));
+        named
     }
 
     /// Starts to compile a code.

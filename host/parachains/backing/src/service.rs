@@ -13,8 +13,8 @@ use mortise_api::parachains::{
 };
 use mortise_availability::Store;
 use mortise_chain::{ChainError, Lineage};
-use mortise_driver::blocking;
-use mortise_link::{Link, Offence, Request, ValidatorMessage};
+use mortise_driver::{blocking, joined};
+use mortise_link::{Offence, Request, ValidatorMessage};
 use mortise_primitives::{BlockNumber, Hash};
 use mortise_signer::Signer;
 use std::{collections::BTreeMap, convert::Infallible, sync::Arc, time::Duration};
@@ -45,8 +45,7 @@ pub(crate) async fn run(
     backing: Backing,
     mut notices: mpsc::Receiver<ValidatorMessage>,
 ) -> Result<Infallible, Error> {
-    let Backing { chain, network, pool, signer, pieces, compiled } = backing;
-    let mut requests = network.parachain_requests();
+    let Backing { chain, network, mut requests, pool, signer, pieces, compiled } = backing;
     let cores = std::thread::available_parallelism().map_or(1, |all| all.get().div_ceil(4));
     let workshop = Arc::new(Workshop {
         chain: chain.clone(),
@@ -73,9 +72,9 @@ pub(crate) async fn run(
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
     loop {
         tokio::select! {
-            Some(ended) = helpers.join_next() => return Err(unwound(ended)),
+            Some(ended) = helpers.join_next() => return Err(joined(ended).await),
             Some(ended) = service.jobs.join_next() => {
-                let (job, outcome) = unwound(ended);
+                let (job, outcome) = joined(ended).await;
                 service.on_done(&job, outcome);
             }
             Ok(()) = statuses.changed() => {
@@ -92,11 +91,6 @@ pub(crate) async fn run(
         }
         service.act();
     }
-}
-
-/// The tasks are cancelled only with the one that joins them.
-fn unwound<T>(ended: Result<T, tokio::task::JoinError>) -> T {
-    ended.unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()))
 }
 
 impl Service {
@@ -233,14 +227,8 @@ fn read(
 ) -> Result<(Status, Vec<Hash>), ChainError> {
     let (status, mut codes) = (chain.call(at, &GetStatus)?, Vec::new());
     for para in &status.paras {
-        for code in [para.code].into_iter().chain(para.next_code.map(|(code, _)| code)) {
-            if !sandbox.knows(&code)
-                && let Some(blob) = chain.call(at, &GetCode(para.id, code))?
-            {
-                sandbox.prepare(blob);
-            }
-            codes.push(code);
-        }
+        let code = |hash| chain.call(at, &GetCode(para.id, hash)).ok().flatten();
+        codes.extend(sandbox.prepare_for(para, code));
     }
     Ok((status, codes))
 }

@@ -3,8 +3,7 @@
 use bytes::Bytes;
 use codec::{Decode, DecodeAll, Encode};
 use mortise_api::parachains::{Attestation, Seat, Subject};
-use mortise_link::{PARACHAIN_NOTICE, Peer};
-use mortise_network::Network;
+use mortise_link::{Directory, Lane, PARACHAIN_NOTICE, Peer};
 use mortise_primitives::Session;
 
 const VERSION: u8 = 1;
@@ -52,7 +51,11 @@ pub fn read_request<T: Decode>(request: &[u8]) -> Option<T> {
 }
 
 /// A peer's answer, unless it gives none or a malformed one.
-pub async fn ask<T: Decode>(network: &Network, peer: Peer, request: impl Encode) -> Option<T> {
+pub async fn ask<T: Decode>(
+    network: &dyn Directory,
+    peer: Peer,
+    request: impl Encode,
+) -> Option<T> {
     let request = (VERSION, request).encode().into();
-    T::decode_all(&mut &network.request_parachain(peer, request).await.ok()?[..]).ok()
+    T::decode_all(&mut &network.request(peer, Lane::Parachains, request).await.ok()?[..]).ok()
 }

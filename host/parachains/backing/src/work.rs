@@ -11,8 +11,7 @@ use mortise_api::parachains::{GetStatus, IsAdmissible, Receipt, Seat, Subject};
 use mortise_availability::{Piece, Store};
 use mortise_chain::{Chain, ChainError};
 use mortise_driver::blocking;
-use mortise_link::{Link, Offence, Peer};
-use mortise_network::Network;
+use mortise_link::{Directory, Offence, Peer};
 use mortise_primitives::{Hash, Session};
 use std::{sync::Arc, time::Duration};
 use tokio::{sync::Semaphore, time::Instant};
@@ -24,7 +23,7 @@ const SLOW: Duration = Duration::from_secs(1);
 
 pub(crate) struct Workshop {
     pub(crate) chain: Arc<Chain>,
-    pub(crate) network: Arc<Network>,
+    pub(crate) network: Arc<dyn Directory>,
     pub(crate) sandbox: Arc<Sandbox>,
     pub(crate) shelf: Shelf,
     pub(crate) store: Store,
@@ -88,7 +87,7 @@ impl Workshop {
 
     async fn collect(self: Arc<Self>, subject: Subject, peer: Peer, session: &Session) -> Outcome {
         let asked = Instant::now();
-        let collation = ask::<Collation>(&self.network, peer, Ask::Collation(subject)).await;
+        let collation = ask::<Collation>(&*self.network, peer, Ask::Collation(subject)).await;
         let Some(collation) = collation else {
             self.network
                 .report(peer, Offence::Stalled("it did not serve the collation that it offered"));
@@ -195,7 +194,7 @@ impl Workshop {
         let (peers, mut asked) =
             (Vec::from_iter(seats.iter().filter_map(peer_of)), FuturesUnordered::new());
         for peer in peers {
-            asked.push(ask::<T>(&self.network, peer, request));
+            asked.push(ask::<T>(&*self.network, peer, request));
             if let Ok(Some(Some(answer))) = tokio::time::timeout(PATIENCE, asked.next()).await
                 && is_it(&answer)
             {

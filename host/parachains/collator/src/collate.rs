@@ -115,7 +115,7 @@ impl Collator {
             Vec::from_iter(members.filter_map(|(validator, _)| network.peer_of(&validator.seal)));
         for &peer in &peers {
             let network = network.clone();
-            self.offers.spawn(async move { ask(&network, peer, Ask::Offer(subject)).await });
+            self.offers.spawn(async move { ask(&*network, peer, Ask::Offer(subject)).await });
         }
         (!peers.is_empty())
             .then_some(())
@@ -136,13 +136,8 @@ impl Workbench {
         // Finality may delete the relay chain's state under these calls.
         let (relay, para, sandbox) = (&self.relay.chain, &terms.para, &self.maker.sandbox);
         let code = |hash| relay.call(&at.block.hash, &GetCode(para.id, hash)).ok().flatten();
-        let named = [para.code, para.next_code.map_or(para.code, |(next, _)| next)];
+        let named = sandbox.prepare_for(para, code);
         sandbox.retain(|hash| named.contains(hash));
-        named
-            .into_iter()
-            .filter(|hash| !sandbox.knows(hash))
-            .filter_map(code)
-            .for_each(|it| sandbox.prepare(it));
         let roster = relay.call(&at.block.hash, &GetStatus).ok().and_then(|status| status.roster);
         let Some(roster) =
             roster.filter(|it| it.session == at.session.id && it.paras.contains(&para.id))

@@ -15,8 +15,7 @@ use mortise_availability::{Piece, needed, recover};
 use mortise_backing::{Ask, BlockData, Collation, Shelf, ask};
 use mortise_chain::ImportError;
 use mortise_driver::blocking;
-use mortise_link::{Link, Offence, Peer};
-use mortise_network::Network;
+use mortise_link::{Directory, Offence, Peer};
 use mortise_primitives::{Block, BlockId, DigestItem, Header};
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -40,7 +39,7 @@ pub(crate) enum Stop {
 pub(crate) struct Follower {
     id: ParaId,
     own: Side,
-    relay: Arc<Network>,
+    relay: Arc<dyn Directory>,
     shelf: Arc<Shelf>,
     /// Moves on with each peer that does not help.
     turn: usize,
@@ -49,7 +48,7 @@ pub(crate) struct Follower {
 }
 
 impl Follower {
-    pub(crate) fn new(id: ParaId, own: Side, relay: Arc<Network>, shelf: Arc<Shelf>) -> Self {
+    pub(crate) fn new(id: ParaId, own: Side, relay: Arc<dyn Directory>, shelf: Arc<Shelf>) -> Self {
         Self { id, own, relay, shelf, turn: 0, failed: BTreeSet::new() }
     }
 
@@ -94,12 +93,13 @@ impl Follower {
         missing: u32,
         is_old: bool,
     ) -> Result<Option<Option<BlockId>>, Stop> {
-        let (mut peers, count) = (self.own.network.peers(), missing.min(MAX_HEADERS));
-        peers.retain(|it| !self.failed.contains(&it.peer));
+        let (mut peers, count) = (self.own.network.connected(), missing.min(MAX_HEADERS));
+        peers.retain(|it| !self.failed.contains(it));
         for _ in 0..peers.len().min(MAX_PEERS) {
-            let (peer, asked) = (peers[self.turn % peers.len()].peer, Instant::now());
+            let (peer, asked) = (peers[self.turn % peers.len()], Instant::now());
             let headers =
-                ask::<Vec<Header>>(&self.own.network, peer, Fetch::Headers(goal.hash, count)).await;
+                ask::<Vec<Header>>(&*self.own.network, peer, Fetch::Headers(goal.hash, count))
+                    .await;
             let headers = headers.filter(|it| {
                 it.len() == count as usize
                     && it[0].id() == goal
@@ -120,7 +120,7 @@ impl Follower {
     }
 
     async fn import_from(&self, peer: Peer, headers: &[Header]) -> Result<bool, Stop> {
-        let network = &self.own.network;
+        let network = &*self.own.network;
         for header in
             headers.iter().rev().filter(|it| it.number > self.own.chain.finalized().number)
         {
@@ -154,13 +154,13 @@ impl Follower {
         candidate: Subject,
         missing: u32,
     ) -> Result<Option<(BlockId, Option<Subject>)>, Stop> {
-        let mut peers = self.relay.peers();
-        peers.sort_by_key(|it| it.validator.is_none());
-        let peers = stream::iter(Vec::from_iter(peers.into_iter().map(|it| it.peer)));
+        let mut peers = self.relay.connected();
+        peers.sort_by_cached_key(|&peer| !self.relay.is_trusted(peer));
+        let peers = stream::iter(peers);
         let nobody = || Stop::Missing("no peer has it, and no validator has a piece".into());
         if missing > 1 {
             let mut answers = peers
-                .map(|peer| ask::<Receipt>(&self.relay, peer, Ask::Receipt(candidate)))
+                .map(|peer| ask::<Receipt>(&*self.relay, peer, Ask::Receipt(candidate)))
                 .buffer_unordered(AT_ONCE);
             while let Some(answer) = answers.next().await {
                 let Some(receipt) = answer.filter(|it| it.subject() == candidate) else { continue };
@@ -172,7 +172,7 @@ impl Follower {
             return Err(nobody());
         }
         let mut answers = peers
-            .map(|peer| ask::<(Receipt, Piece)>(&self.relay, peer, Ask::KeptPiece(candidate)))
+            .map(|peer| ask::<(Receipt, Piece)>(&*self.relay, peer, Ask::KeptPiece(candidate)))
             .buffer_unordered(AT_ONCE);
         let mut pieces = BTreeMap::new();
         while let Some(answer) = answers.next().await {

@@ -16,12 +16,12 @@ use mortise_api::parachains::{GetTerms, Head, ParaId};
 use mortise_backing::Shelf;
 use mortise_chain::{Chain, ChainError};
 use mortise_driver::{Clock, blocking};
-use mortise_network::Network;
+use mortise_link::{Directory, Request};
 use mortise_pool::Pool;
 use mortise_primitives::{BlockId, BlockNumber};
 use mortise_signer::{SignError, Signer};
 use std::{convert::Infallible, path::PathBuf, sync::Arc, time::Duration};
-use tokio::sync::watch;
+use tokio::sync::{mpsc, watch};
 
 /// How long to wait before looking again for a block that nobody had.
 const RETRY: Duration = Duration::from_millis(250);
@@ -34,7 +34,7 @@ pub struct Side {
     /// The chain.
     pub chain: Arc<Chain>,
     /// Its network.
-    pub network: Arc<Network>,
+    pub network: Arc<dyn Directory>,
 }
 
 /// Why a parachain's node cannot go on.
@@ -72,12 +72,12 @@ pub struct Parachain {
 }
 
 impl Parachain {
-    /// Runs until this machine fails.
-    pub async fn run(self) -> Error {
+    /// Runs until this machine fails, and answers the requests of its own and the relay chain's peers.
+    pub async fn run(self, [own, relay]: [mpsc::Receiver<Request>; 2]) -> Error {
         self.relay.network.seek_validators();
         let shelf = Arc::new(Shelf::default());
         let (blocks, collations) =
-            (serve::blocks(self.own.clone()), serve::collations(&self.relay, shelf.clone()));
+            (serve::blocks(self.own.chain.clone(), own), serve::collations(shelf.clone(), relay));
         tokio::select! {
             Err(error) = self.follow(shelf) => error,
             never = blocks => match never {},

@@ -1,6 +1,5 @@
 //! Answers the parachain's peers with its blocks, and the relay chain's validators with collations.
 
-use crate::Side;
 use codec::{Decode, Encode};
 use mortise_backing::{Ask, Shelf, read_request};
 use mortise_chain::{Chain, ChainError};
@@ -8,6 +7,7 @@ use mortise_driver::blocking;
 use mortise_link::Request;
 use mortise_primitives::Hash;
 use std::{convert::Infallible, sync::Arc};
+use tokio::sync::mpsc;
 
 /// The most headers in an answer.
 pub(crate) const MAX_HEADERS: u32 = 128;
@@ -21,10 +21,9 @@ pub(crate) enum Fetch {
     Block(Hash),
 }
 
-pub(crate) async fn blocks(own: Side) -> Infallible {
-    let mut requests = own.network.parachain_requests();
+pub(crate) async fn blocks(chain: Arc<Chain>, mut requests: mpsc::Receiver<Request>) -> Infallible {
     while let Some(Request { body, respond, .. }) = requests.recv().await {
-        let (Some(fetch), chain) = (read_request(&body), own.chain.clone()) else { continue };
+        let (Some(fetch), chain) = (read_request(&body), chain.clone()) else { continue };
         if let Ok(Some(answer)) = blocking(move || answer(&chain, fetch)).await {
             _ = respond.send(answer.into());
         }
@@ -47,17 +46,12 @@ fn answer(chain: &Chain, fetch: Fetch) -> Result<Option<Vec<u8>>, ChainError> {
     }
 }
 
-pub(crate) fn collations(
-    relay: &Side,
+pub(crate) async fn collations(
     shelf: Arc<Shelf>,
-) -> impl Future<Output = Infallible> + use<> {
-    let mut requests = relay.network.parachain_requests();
-    async move {
-        while let Some(Request { body, respond, .. }) = requests.recv().await {
-            _ = read_request::<Ask>(&body)
-                .and_then(|ask| shelf.answer(ask))
-                .map(|it| respond.send(it));
-        }
-        std::future::pending().await
+    mut requests: mpsc::Receiver<Request>,
+) -> Infallible {
+    while let Some(Request { body, respond, .. }) = requests.recv().await {
+        _ = read_request::<Ask>(&body).and_then(|ask| shelf.answer(ask)).map(|it| respond.send(it));
     }
+    std::future::pending().await
 }

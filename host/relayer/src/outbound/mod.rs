@@ -41,7 +41,6 @@ const DELIVERY_GAS: u128 = 150_000;
 const MAX_KEYS_IN_A_CALL: usize = 1_024;
 
 /// The relay to Ethereum.
-#[non_exhaustive]
 pub struct Outbound {
     /// The RPC address of a Mortise node.
     pub node: String,
@@ -68,12 +67,6 @@ struct Memory {
 }
 
 impl Outbound {
-    /// A relay that delivers every message, whatever its fee.
-    pub fn new(node: String, wallet: Wallet, gateway: [u8; 20]) -> Self {
-        let (poll, metrics) = (Fees::default().poll, Arc::default());
-        Self { node, wallet, gateway, least_fee: 0, refresh: None, poll, metrics }
-    }
-
     /// Relays until it is dropped. It ends only on an error that no retry can cure.
     pub async fn serve(&self) -> Result<Infallible, Error> {
         let (mut service, mut source) = (Service::new(self.poll, &self.metrics), None);
@@ -115,9 +108,6 @@ impl Outbound {
             Err(error) => (Vec::new(), Some(error)),
         };
         let updates = requests.len();
-        if updates > 0 {
-            memory.updated = Instant::now();
-        }
         for (message, path) in picked.proven {
             let call = calls::deliver(&message, &path);
             match self.wallet.prepare(Some(self.gateway.into()), call).await {
@@ -130,6 +120,9 @@ impl Outbound {
             }
         }
         if !requests.is_empty() && self.wallet.send(nonce, &requests).await? {
+            if updates > 0 {
+                memory.updated = Instant::now();
+            }
             let deliveries = requests.len() - updates;
             self.metrics.headers.add(updates as u64);
             self.metrics.messages.add(deliveries as u64);

@@ -4,7 +4,7 @@
 use super::bid::Bid;
 use crate::{Error, Provider, encoding::parse};
 use alloy_consensus::{SignableTransaction, TxEip1559};
-use alloy_primitives::{Address, B256, Bytes, Signature, TxKind, U64, U128, U256};
+use alloy_primitives::{Address, B256, Bytes, Signature, TxKind, U64, U128};
 use mortise_ethereum::abi::Word;
 use secp256k1::{Message, PublicKey, SecretKey, ecdsa::RecoverableSignature};
 use serde::{Deserialize, de::DeserializeOwned};
@@ -20,7 +20,6 @@ const MAX_GAS: u64 = 1 << 24;
 
 /// How a [`Wallet`] pays.
 #[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
 pub struct Fees {
     /// The most wei for a unit of gas.
     pub ceiling: u128,
@@ -28,16 +27,6 @@ pub struct Fees {
     pub patience: Duration,
     /// How often it is looked for meanwhile.
     pub poll: Duration,
-}
-
-impl Default for Fees {
-    fn default() -> Self {
-        Self {
-            ceiling: 100_000_000_000,
-            patience: Duration::from_secs(48),
-            poll: Duration::from_secs(3),
-        }
-    }
 }
 
 /// An account on Ethereum, which nothing else should send from.
@@ -70,7 +59,7 @@ impl Wallet {
         alloy_primitives::hex::decode_to_slice(key.trim(), &mut *bytes).or(Err(Error::Key))?;
         let key = SecretKey::from_secret_bytes(*bytes).or(Err(Error::Key))?;
         let public = PublicKey::from_secret_key(&key).serialize_uncompressed();
-        let address = Address::from_slice(&mortise_ethereum::keccak(&public[1..]).0[12..]);
+        let address = Address::from_raw_public_key(&public[1..]);
         Ok(Self { provider, key, address, fees, stuck: Mutex::default() })
     }
 
@@ -165,11 +154,9 @@ impl Wallet {
         let message = Message::from_digest(transaction.signature_hash().0);
         let (id, pair) =
             RecoverableSignature::sign_ecdsa_recoverable(message, &self.key).serialize_compact();
-        let (r, s) = (U256::from_be_slice(&pair[..32]), U256::from_be_slice(&pair[32..]));
+        let signature = Signature::from_bytes_and_parity(&pair, u8::from(id) == 1);
         let mut encoded = Vec::new();
-        transaction
-            .into_signed(Signature::new(r, s, u8::from(id) == 1))
-            .eip2718_encode(&mut encoded);
+        transaction.into_signed(signature).eip2718_encode(&mut encoded);
         encoded.into()
     }
 }
@@ -177,5 +164,19 @@ impl Wallet {
 /// Nodes have no code for this, only their own words.
 fn is_rival(message: &str) -> bool {
     let message = message.to_lowercase();
-    ["underpriced", "known", "already", "nonce too low"].iter().any(|words| message.contains(words))
+    message.starts_with("known transaction")
+        || ["underpriced", "already", "nonce too low"].iter().any(|words| message.contains(words))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_refusal_for_another_transactions_sake_counts_as_sent() {
+        for rival in ["already known", "Known transaction", "replacement transaction underpriced"] {
+            assert!(is_rival(rival), "{rival}");
+        }
+        assert!(!is_rival("unknown transaction type"));
+    }
 }

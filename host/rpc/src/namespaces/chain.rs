@@ -28,7 +28,7 @@ const FINALIZED_HEADS: Names = Names {
 
 pub(super) fn register(methods: &mut Methods) {
     methods.safe(&["chain_getHeader"], |node, args| {
-        Ok(node.chain.header(&node.at(args)?)?.as_ref().map(json::header))
+        Ok(crate::recent::header(&node.chain, node.at(args)?)?.as_ref().map(json::header))
     });
     methods.safe(&["chain_getBlock"], block);
     methods.safe(&["chain_getBlockHash", "chain_getHead"], block_hash);
@@ -46,7 +46,7 @@ fn head(node: &Node, block: BlockId) -> Result<Option<Value>, Error> {
 
 fn block(node: &Node, args: &mut Args) -> Result<Option<Value>, Error> {
     let hash = node.at(args)?;
-    let Some(block) = node.chain.block(&hash)? else { return Ok(None) };
+    let Some(block) = crate::recent::block(&node.chain, hash)? else { return Ok(None) };
     let extrinsics: Vec<Hex> = block.extrinsics.iter().map(json::encoded).collect();
     let justifications = node.chain.justification(&hash)?.map(|bytes| [(ENGINE, bytes)]);
     Ok(Some(json!({

@@ -47,6 +47,6 @@ fn query<T: Decode>(node: &Node, args: &mut Args, method: &'static str) -> Resul
     let sent: Hex = args.next()?;
     let length = u32::try_from(sent.0.len()).or(Err(Error::BadExtrinsic))?;
     let input = (sent.extrinsic()?, length).encode();
-    let answer = node.chain.call_raw(&node.at(args)?, method, &input)?;
+    let answer = node.call_at(args, method, &input)?;
     Ok(T::decode_all(&mut &answer[..]).or(Err(ChainError::BadAnswer(method)))?)
 }

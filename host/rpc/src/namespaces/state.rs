@@ -15,7 +15,7 @@ use crate::feed::Blocks;
 use crate::json::Hex;
 use crate::limits::{KEYS_PER_PAGE, KEYS_VISITED, LIST_ITEMS, READ_BYTES, at_most};
 use crate::methods::{Args, Methods, Names};
-use crate::{Node, error::Error};
+use crate::{Node, error::Error, recent};
 
 const RUNTIME_VERSION: Names = Names {
     subscribe: &["state_subscribeRuntimeVersion", "chain_subscribeRuntimeVersion"],
@@ -31,25 +31,25 @@ const STORAGE: Names = Names {
 pub(super) fn register(methods: &mut Methods) {
     methods.safe(&["state_call", "state_callAt"], |node, args| {
         let (method, Hex(input)): (String, Hex) = (args.next()?, args.next()?);
-        Ok(Hex(node.chain.call_raw(&node.at(args)?, &method, &input)?))
+        Ok(Hex(node.call_at(args, &method, &input)?))
     });
     methods.safe(&["state_getMetadata"], metadata);
     methods.safe(&["state_getRuntimeVersion", "chain_getRuntimeVersion"], |node, args| {
-        Ok(version_json(&node.chain.runtime_version(&node.at(args)?)?))
+        Ok(version_json(&node.chain.runtime_version_in(&node.state_at(args)?)?))
     });
     methods.safe(&["state_getStorage", "state_getStorageAt"], |node, args| {
         let key = key(args.next()?)?;
-        Ok(state(node, args)?.get(&key)?.map(Hex))
+        Ok(node.state_at(args)?.get(&key)?.map(Hex))
     });
     methods.safe(&["state_getStorageHash", "state_getStorageHashAt"], |node, args| {
         let key = key(args.next()?)?;
-        Ok(state(node, args)?.value_hash(&key)?.map(Hex))
+        Ok(node.state_at(args)?.value_hash(&key)?.map(Hex))
     });
     methods.safe(&["state_getStorageSize", "state_getStorageSizeAt"], size);
     methods.safe(&["state_getKeysPaged", "state_getKeysPagedAt"], page_of_keys);
     methods.safe(&["state_getKeys"], |node, args| {
         let prefix = key(args.next()?)?;
-        Ok(all_keys(&state(node, args)?, &prefix)?.into_iter().map(Hex).collect::<Vec<_>>())
+        Ok(all_keys(&node.state_at(args)?, &prefix)?.into_iter().map(Hex).collect::<Vec<_>>())
     });
     methods.safe(&["state_getReadProof"], read_proof);
     methods.safe(&["state_queryStorageAt"], |node, args| {
@@ -73,10 +73,6 @@ pub(super) fn register(methods: &mut Methods) {
             Ok((!set.changes.is_empty()).then_some(set))
         })
     });
-}
-
-fn state(node: &Node, args: &mut Args) -> Result<Trie, Error> {
-    Ok(node.chain.state(&node.at(args)?)?)
 }
 
 fn key(Hex(key): Hex) -> Result<Vec<u8>, Error> {
@@ -107,7 +103,7 @@ impl Tally {
 
 fn metadata(node: &Node, args: &mut Args) -> Result<Hex, Error> {
     const METHOD: &str = "Metadata_metadata";
-    let answer = node.chain.call_raw(&node.at(args)?, METHOD, &[])?;
+    let answer = node.call_at(args, METHOD, &[])?;
     Ok(Hex(Vec::decode_all(&mut &answer[..]).or(Err(ChainError::BadAnswer(METHOD)))?))
 }
 
@@ -166,13 +162,13 @@ fn page_of_keys(node: &Node, args: &mut Args) -> Result<Vec<Hex>, Error> {
     let count = args.next()?;
     at_most("keys for a page", count, KEYS_PER_PAGE)?;
     let after = args.optional_next()?.map(key).transpose()?;
-    let keys = keys_under(&state(node, args)?, &prefix, after.as_deref(), count)?;
+    let keys = keys_under(&node.state_at(args)?, &prefix, after.as_deref(), count)?;
     Ok(keys.into_iter().map(Hex).collect())
 }
 
 fn pairs(node: &Node, args: &mut Args) -> Result<Vec<(Hex, Option<Hex>)>, Error> {
     let prefix = key(args.next()?)?;
-    let (state, mut tally) = (state(node, args)?, Tally(0));
+    let (state, mut tally) = (node.state_at(args)?, Tally(0));
     let pair = |key: Vec<u8>| tally.read(&state, &key).map(|value| (Hex(key), value));
     all_keys(&state, &prefix)?.into_iter().map(pair).collect()
 }
@@ -180,7 +176,7 @@ fn pairs(node: &Node, args: &mut Args) -> Result<Vec<(Hex, Option<Hex>)>, Error>
 /// The size of a value; or, where the key has none, of all the values under it.
 fn size(node: &Node, args: &mut Args) -> Result<Option<usize>, Error> {
     let key = key(args.next()?)?;
-    let state = state(node, args)?;
+    let state = node.state_at(args)?;
     if let Some(value) = state.get(&key)? {
         return Ok(Some(value.len()));
     }
@@ -193,7 +189,7 @@ fn size(node: &Node, args: &mut Args) -> Result<Option<usize>, Error> {
 
 fn read_proof(node: &Node, args: &mut Args) -> Result<Value, Error> {
     let (keys, at) = (keys(args)?, node.at(args)?);
-    let (state, mut tally) = (node.chain.state(&at)?, Tally(0));
+    let (state, mut tally) = (recent::state(&node.chain, at)?, Tally(0));
     // A proof holds the values, so they are measured before it is made.
     keys.iter().try_for_each(|key| tally.read(&state, key).map(drop))?;
     let proof: Vec<Hex> = state.prove(&keys)?.into_iter().map(Hex).collect();
@@ -219,7 +215,7 @@ impl Watched {
 
     /// The values that differ from those last reported: all of them, the first time.
     fn changes(&mut self, node: &Node, at: Hash, tally: &mut Tally) -> Result<ChangeSet, Error> {
-        let state = node.chain.state(&at)?;
+        let state = recent::state(&node.chain, at)?;
         let (mut hashes, mut changes) = (Vec::new(), Vec::new());
         for (index, key) in self.keys.iter().enumerate() {
             let hash = state.value_hash(key)?;

@@ -1,10 +1,11 @@
 //! `system_`: what the node, its chain and its peers are, an account's next nonce, and dry runs.
 
-use codec::Encode;
+use codec::{DecodeAll, Encode};
 use jsonrpsee::types::{ErrorObject, error::INVALID_PARAMS_CODE};
-use mortise_api::AccountNonce;
+use mortise_api::{AccountNonce, Call};
+use mortise_chain::ChainError;
 use mortise_crypto::ss58;
-use mortise_primitives::{AccountId, Nonce};
+use mortise_primitives::Nonce;
 use serde_json::json;
 
 use crate::json::Hex;
@@ -46,7 +47,7 @@ pub(super) fn register(methods: &mut Methods) {
     methods.safe(&["system_accountNextIndex", "account_nextIndex"], next_nonce);
     methods.restricted(&["system_dryRun", "system_dryRunAt"], |node, args| {
         let input = args.next::<Hex>()?.extrinsic()?.encode();
-        Ok(Hex(node.chain.call_raw(&node.at(args)?, "BlockBuilder_apply_extrinsic", &input)?))
+        Ok(Hex(node.call_at(args, "BlockBuilder_apply_extrinsic", &input)?))
     });
 }
 
@@ -57,7 +58,10 @@ fn next_nonce(node: &Node, args: &mut Args) -> Result<Nonce, Error> {
     })?;
     node.pool.catch_up()?;
     let best = node.chain.best();
-    let on_chain = node.chain.call(&best.hash, &AccountNonce(AccountId(account)))?;
+    let state = crate::recent::state(&node.chain, best.hash)?;
+    let answer = node.chain.call_in(state, AccountNonce::METHOD, &account)?;
+    let on_chain =
+        Nonce::decode_all(&mut &answer[..]).or(Err(ChainError::BadAnswer(AccountNonce::METHOD)))?;
     let is_free =
         |nonce: &Nonce| !node.pool.provides_after(best.number, &(account, nonce).encode());
     Ok((on_chain..Nonce::MAX).find(is_free).unwrap_or(Nonce::MAX))

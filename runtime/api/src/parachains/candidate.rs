@@ -3,7 +3,7 @@
 use super::Attestation;
 use alloc::vec::Vec;
 use codec::{Decode, Encode};
-use mortise_primitives::{AccountId, Balance, BlockNumber, Hash};
+use mortise_primitives::{AccountId, Balance, BlockNumber, Hash, StatementKind};
 use scale_info::TypeInfo;
 
 /// A parachain's number.
@@ -90,11 +90,11 @@ impl Receipt {
         Subject { session, relay_parent, para, hash: Hash::of(&self.encode()) }
     }
 
-    /// What the collator signs: a statement of the fifth kind.
+    /// What the collator signs.
     pub fn message(&self, relay: Hash) -> Vec<u8> {
         let encoded = self.encode();
         let unsigned = Hash::of(&encoded[..encoded.len() - self.signature.len()]);
-        (b"mortise-statement", relay, 5u8, unsigned).encode()
+        StatementKind::Collation.message(relay, unsigned)
     }
 }
 

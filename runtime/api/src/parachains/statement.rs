@@ -4,7 +4,7 @@ use super::{ParaId, Subject};
 use alloc::vec::Vec;
 use codec::{Decode, Encode};
 use mortise_host_functions::signatures::{self, Scheme};
-use mortise_primitives::{BlockNumber, Hash, Session};
+use mortise_primitives::{BlockNumber, Hash, Session, StatementKind};
 use scale_info::TypeInfo;
 
 /// A validator's place in its session.
@@ -76,9 +76,9 @@ impl Vote {
         matches!(self, Self::Candidate | Self::Valid | Self::Invalid)
     }
 
-    /// What a seal key signs for it: a statement of the fourth kind.
+    /// What a seal key signs for it.
     pub fn message(self, genesis: Hash, subject: &Subject) -> Vec<u8> {
-        (b"mortise-statement", genesis, 4u8, subject, self).encode()
+        StatementKind::ParachainVote.message(genesis, (subject, self))
     }
 }
 

@@ -26,16 +26,7 @@ pub(crate) fn describe<R: Runtime>(version: Version) -> Vec<ApiDescription> {
 }
 
 pub(crate) fn runtime_version(version: Version, apis: &[ApiDescription]) -> RuntimeVersion {
-    const UNLISTED: &[Api] = &[
-        Api::GENESIS,
-        Api::OFFENCES,
-        Api::UPGRADE,
-        Api::EXCHANGE,
-        Api::MESSAGES,
-        Api::CHAIN_KEY,
-        Api::PARACHAINS,
-    ];
-    let is_listed = |api: &Api| !UNLISTED.contains(api);
+    let is_listed = |api: &Api| !Api::UNLISTED.contains(api);
     let listed = apis.iter().map(|described| described.api).filter(is_listed);
     RuntimeVersion {
         spec_name: version.name.into(),

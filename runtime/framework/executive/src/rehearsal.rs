@@ -54,7 +54,7 @@ fn make_probe<R: Runtime>(version: Version, who: AccountId) -> Probe {
     let call = (SYSTEM, SystemCall::Remark { remark: Vec::new() });
     let nonce = mortise_system::account(&who).nonce;
     let extensions = (Era::IMMORTAL, Compact(nonce), Compact::<Balance>(0));
-    let genesis = mortise_system::block_hash(0).unwrap_or_default();
+    let genesis = mortise_system::genesis_hash();
     Probe {
         message: (&call, extensions, version.spec, version.transaction, genesis, genesis).encode(),
         head: (extrinsic::SIGNED, MultiAddress::Id(who), ED25519).encode(),

@@ -64,7 +64,7 @@ pub(crate) fn without_trace<T>(attempt: impl FnOnce() -> T) -> T {
 impl Gate {
     /// For the block being built.
     pub(crate) fn of_block<R: Runtime>(version: Version, purpose: Purpose) -> Self {
-        let genesis = block_hash(0).unwrap_or_default();
+        let genesis = mortise_system::genesis_hash();
         let (system, fees, number) = (R::system(), fees_of(R::rows()), block_number());
         Self { system, fees, version, purpose, number, genesis, birth: (0, genesis) }
     }

@@ -6,6 +6,9 @@
 #![no_std]
 
 mod benchmarks;
+mod currency;
+
+pub use currency::{Currency, Flow};
 
 use mortise_framework::prelude::*;
 

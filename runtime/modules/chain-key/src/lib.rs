@@ -15,7 +15,6 @@ mod benchmarks;
 mod posts;
 mod rounds;
 
-use alloc::vec;
 use mortise_framework::{
     Apis, OrNone, Twox64Concat, Unsigned, UnsignedCalls, ValidatesUnsigned,
     api::{
@@ -28,6 +27,7 @@ use mortise_framework::{
     prelude::*,
 };
 use mortise_session::{MAX_VALIDATORS, Session};
+use mortise_system::genesis_hash;
 
 /// Half a minute of 250 ms slots.
 const PRESET_PHASE_BLOCKS: BlockNumber = 120;
@@ -71,6 +71,7 @@ pub struct ChainKey {
 /// The events of `ChainKey`.
 #[derive(Encode, TypeInfo)]
 #[allow(missing_docs)]
+#[non_exhaustive]
 pub enum Event {
     /// The key is to be shared among the validators of a session.
     RoundStarted { round: u64, session: u64 },
@@ -88,6 +89,7 @@ pub enum Event {
 
 /// Why a post or a signature was refused.
 #[derive(Debug, PartialEq, Encode, TypeInfo)]
+#[non_exhaustive]
 pub enum Error {
     /// Its round, phase or draw has not begun.
     TooEarly,
@@ -185,10 +187,6 @@ impl ChainKey {
     }
 }
 
-fn genesis_hash() -> Hash {
-    mortise_system::block_hash(0).unwrap_or_default()
-}
-
 impl ValidatesUnsigned for ChainKey {
     fn validate_unsigned(
         &self,
@@ -208,13 +206,7 @@ impl ValidatesUnsigned for ChainKey {
             Error::TooLate | Error::NotAwaited => InvalidTransaction::Stale,
             _ => InvalidTransaction::BadProof,
         })?;
-        Ok(ValidTransaction {
-            priority: u64::MAX,
-            requires: Vec::new(),
-            provides: vec![tag],
-            longevity: u64::MAX,
-            propagate: true,
-        })
+        Ok(ValidTransaction::urgent(tag))
     }
 }
 

@@ -1,7 +1,7 @@
 //! The worst case of each call: the chain's own coin, at home, to and from new accounts.
 
 use crate::{Channels, ChannelsCall, Payment, Route, genesis_hash};
-use mortise_exchange::Currency;
+use mortise_assets::Currency;
 use mortise_framework::{Case, Halt, prelude::*};
 use mortise_messages::{Kind, MAX_PATH, MAX_PAYLOAD_BYTES, Message, word};
 
@@ -25,7 +25,7 @@ impl Channels {
         let (peer, Payment { token, to, amount }) = self.open(case)?;
         let payload = match kind {
             Kind::Call => case.bytes(MAX_PAYLOAD_BYTES),
-            Kind::Transfer => [token.0, word(amount)].concat(),
+            _ => [token.0, word(amount)].concat(),
         };
         let (destination, fee, path) = (genesis_hash(), word(AMOUNT), [peer; MAX_PATH]);
         let message = Message {

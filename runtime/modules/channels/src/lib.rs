@@ -12,21 +12,18 @@ extern crate alloc;
 mod benchmarks;
 
 use alloc::boxed::Box;
-use mortise_exchange::{Currency, Exchange, Flow};
+use mortise_assets::{Assets, Currency, Flow};
+use mortise_balances::Balances;
 use mortise_framework::{Failure, prelude::*, transact};
 use mortise_messages::{
     DELIVERY_WEIGHT, Incoming, Kind, MAX_PATH, MAX_PAYLOAD_BYTES, Message, Messages, Payload, Word,
     number, post_weight, word,
 };
 use mortise_peers::Peers;
-use mortise_system::{block_hash, block_number};
+use mortise_system::{block_number, genesis_hash};
 
 const PAYMENT: Weight = Weight::micros(30).reads(10).writes(8);
 const PROOF: Weight = Weight::micros(120).reads(2);
-
-fn genesis_hash() -> Hash {
-    block_hash(0).unwrap_or_default()
-}
 
 /// Funds and messages between Mortise chains.
 #[derive(Module)]
@@ -46,8 +43,10 @@ pub struct Channels {
     pub peers: &'static Peers,
     /// Holds the outbox.
     pub messages: &'static Messages,
-    /// Mints and burns.
-    pub exchange: &'static Exchange,
+    /// Holds the chain's own currency.
+    pub balances: &'static Balances,
+    /// Holds the others.
+    pub assets: &'static Assets,
 }
 
 /// The terms on which a token moves to and from one peer.
@@ -77,6 +76,7 @@ pub struct Payment {
 /// The events of `Channels`.
 #[derive(Encode, TypeInfo)]
 #[allow(missing_docs)]
+#[non_exhaustive]
 pub enum Event {
     /// Governance opened, changed or closed a route.
     RouteSet { peer: Hash, token: Hash, route: Option<Route> },
@@ -92,6 +92,7 @@ pub enum Event {
 
 /// Why a call of `Channels` was refused, or a transfer was deferred.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, TypeInfo)]
+#[non_exhaustive]
 pub enum Error {
     /// Governance has opened no route for this token and peer.
     NoRoute,
@@ -164,6 +165,7 @@ impl Channels {
                 self.messages.deliver(Incoming { source: peer, nonce, sender, target, payload })?
             }
             Kind::Transfer => self.take_transfer(peer, nonce, AccountId(target), &payload)?,
+            _ => return Err(Error::MalformedMessage.into()),
         }
         let amount = number(&fee).ok_or(Error::MalformedMessage)?;
         if amount > 0
@@ -203,6 +205,7 @@ impl Channels {
     }
 
     /// How much of a token that is at home here a peer holds, or has on its way.
+    #[doc(hidden)]
     pub fn locked_for(&self, peer: Hash, token: Hash) -> Balance {
         self.locked.get(&(peer, token))
     }
@@ -254,14 +257,11 @@ impl Channels {
                 self.locked_for(peer, token).checked_add(amount).ok_or(Error::BadAmount)?;
             self.locked.insert(&(peer, token), &locked);
         }
-        Ok(self.exchange.burn(route.currency, who, amount)?)
+        Ok(route.currency.burn(self.balances, self.assets, who, amount)?)
     }
 
     fn try_credit(&self, peer: Hash, payment: Payment) -> Result<(), DispatchError> {
-        transact(|| self.credit(peer, payment)).map_err(|failure| match failure {
-            Failure::Own(error) => self.errors.raise(error),
-            Failure::Other(error) => error,
-        })
+        transact(|| self.credit(peer, payment)).map_err(|failure| self.errors.flatten(failure))
     }
 
     fn credit(&self, peer: Hash, Payment { token, to, amount }: Payment) -> Outcome<Error> {
@@ -273,6 +273,6 @@ impl Channels {
         }
         let flow = self.flows.get(&key).add(amount, route.cap, route.period, block_number());
         self.flows.insert(&key, &flow.ok_or(Error::OverCap)?);
-        Ok(self.exchange.mint(route.currency, &to, amount)?)
+        Ok(route.currency.mint(self.balances, self.assets, &to, amount)?)
     }
 }

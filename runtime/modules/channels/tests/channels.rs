@@ -1,8 +1,7 @@
 //! This chain's end of a channel, to a peer whose outbox the test fills.
 
-use mortise_assets::AssetsConfig;
+use mortise_assets::{AssetsConfig, Currency};
 use mortise_channels::{Channels, ChannelsCall, ChannelsConfig, Error, Event, Payment, Route};
-use mortise_exchange::{Currency, ExchangeConfig, one_for_one};
 use mortise_framework::prelude::*;
 use mortise_messages::{Kind, MAX_PAYLOAD_BYTES, Message, MessagesConfig, word};
 use mortise_peers::PeersConfig;
@@ -22,12 +21,6 @@ impl End {
     fn new() -> Self {
         let mut chain = TestChain::dev();
         let (assets, balances) = (chain.install(AssetsConfig {}), chain.balances());
-        let exchange = chain.install(ExchangeConfig {
-            clients: &[],
-            conversion: &one_for_one,
-            balances,
-            assets,
-        });
         let session = chain.install(SessionConfig { blocks: 9, timestamp: chain.timestamp() });
         let validators = vec![(ALICE, mortise_testkit::session_keys(1))];
         chain
@@ -38,7 +31,7 @@ impl End {
             .unwrap();
         let messages = chain.install(MessagesConfig { receivers: &[], session });
         let peers = chain.install(PeersConfig { freeze_window: 9 });
-        let channels = chain.install(ChannelsConfig { peers, messages, exchange });
+        let channels = chain.install(ChannelsConfig { peers, messages, balances, assets });
         chain.next_block();
         let coin = chain.run(|| mortise_system::block_hash(0)).unwrap();
         chain.run(|| peers.assume_outbound_root(FAR, FAR));

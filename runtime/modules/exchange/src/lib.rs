@@ -14,8 +14,9 @@ mod lock;
 mod services;
 
 pub use ledger::Cursor;
-pub use listing::{Conversion, Currency, Flow, Listing, one_for_one};
+pub use listing::{Conversion, Listing, one_for_one};
 pub use lock::{ETHER, Lock, Locks, locked_topic};
+pub use mortise_assets::{Currency, Flow};
 
 use mortise_assets::Assets;
 use mortise_balances::Balances;
@@ -151,8 +152,6 @@ pub enum Error {
     NoPeriod,
     /// A listing's asset does not exist, or has other decimals.
     WrongAsset,
-    /// The vault was not paid that much of this token.
-    NotBacked,
 }
 
 #[calls]
@@ -179,7 +178,7 @@ impl Exchange {
             // One is left only from a proof that governance has annulled.
             self.claims.remove(&(vault, nonce));
             if let Err(failure) = transact(|| self.credit(vault, nonce, &lock)) {
-                let reason = self.raise(failure);
+                let reason = self.errors.flatten(failure);
                 self.claims.insert(&(vault, nonce), &lock);
                 self.events.emit(Event::Deferred {
                     vault,
@@ -287,15 +286,8 @@ impl Exchange {
         let flow = self.flows.get(&key).add(amount, listing.cap, listing.period, block_number());
         self.flows.insert(&key, &flow.ok_or(Error::OverCap)?);
         self.backed.update(&key, |backed| *backed = backed.saturating_add(amount));
-        self.mint(listing.currency, &lock.recipient, amount)?;
+        listing.currency.mint(self.balances, self.assets, &lock.recipient, amount)?;
         Ok((listing.currency, amount))
-    }
-
-    fn raise(&self, failure: Failure<Error>) -> DispatchError {
-        match failure {
-            Failure::Own(error) => self.errors.raise(error),
-            Failure::Other(error) => error,
-        }
     }
 
     /// The light client of a vault that is not paused, and the confirmations that it needs.

@@ -1,18 +1,9 @@
-//! What a token is worth here, and how much of it may arrive.
+//! What a token is worth here.
 
 use crate::{Lock, Vault};
 use alloy_primitives::U256;
-use mortise_assets::AssetId;
+use mortise_assets::Currency;
 use mortise_framework::prelude::*;
-
-/// What a deposit is paid in.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, TypeInfo)]
-pub enum Currency {
-    /// The chain's own.
-    Native,
-    /// One of `Assets`.
-    Asset(AssetId),
-}
 
 /// The terms on which a token is taken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, TypeInfo)]
@@ -29,15 +20,6 @@ pub struct Listing {
     pub period: BlockNumber,
 }
 
-/// What a token's deposits were paid in the present period.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Encode, Decode, TypeInfo)]
-pub struct Flow {
-    /// The block of the period's first payment.
-    pub since: BlockNumber,
-    /// The sum.
-    pub paid: Balance,
-}
-
 /// Prices a lock in its listing's currency. `None` leaves the deposit claimable.
 ///
 /// It may read storage, such as an oracle's. Each deposit's weight allows it 10 µs.
@@ -51,20 +33,4 @@ pub fn one_for_one(_: &Vault, lock: &Lock, listing: &Listing) -> Option<Balance>
     let scaled =
         if decimals_here < decimals_there { amount / scale } else { amount.checked_mul(scale)? };
     scaled.try_into().ok()
-}
-
-impl Flow {
-    /// The flow after one more payment, if the cap allows it.
-    pub fn add(
-        self,
-        amount: Balance,
-        cap: Balance,
-        period: BlockNumber,
-        now: BlockNumber,
-    ) -> Option<Self> {
-        let is_open = self.paid > 0 && now.saturating_sub(self.since) < period;
-        let flow = if is_open { self } else { Self { since: now, paid: 0 } };
-        let paid = flow.paid.checked_add(amount).filter(|paid| *paid <= cap)?;
-        Some(Self { paid, ..flow })
-    }
 }

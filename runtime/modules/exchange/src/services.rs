@@ -1,6 +1,6 @@
 //! What the other bridge modules use of the exchange.
 
-use crate::{Currency, Error, Exchange, Listing, Lock, Vault};
+use crate::{Error, Exchange, Listing, Lock, Vault};
 use mortise_ethereum::{Address, Receipt, ReceiptProof};
 use mortise_framework::prelude::*;
 
@@ -15,11 +15,13 @@ impl Exchange {
     }
 
     /// Pays for funds that the caller knows the vault to hold, within the token's cap.
+    #[doc(hidden)]
     pub fn pay(&self, vault: Vault, lock: &Lock) -> Result<(), DispatchError> {
-        self.pay_out(vault, lock).map(drop).map_err(|failure| self.raise(failure))
+        self.pay_out(vault, lock).map(drop).map_err(|failure| self.errors.flatten(failure))
     }
 
     /// A token's listing, unless its vault or the vault's light client is paused.
+    #[doc(hidden)]
     pub fn open_listing(&self, vault: Vault, token: Address) -> Result<Listing, DispatchError> {
         let find = || {
             self.client(&vault)?.0.finalized()?;
@@ -28,43 +30,12 @@ impl Exchange {
         find().map_err(|error| self.errors.raise(error))
     }
 
-    /// Counts an amount of a token's currency out of its vault. Coins that came to be in another way
-    /// must not release what others have locked.
-    pub fn take_out(
-        &self,
-        vault: Vault,
-        token: Address,
-        amount: Balance,
-    ) -> Result<(), DispatchError> {
+    /// Counts an amount of a token's currency out of its vault, if it was paid that much. Coins that
+    /// came to be in another way must not release what others have locked.
+    #[must_use]
+    #[doc(hidden)]
+    pub fn take_out(&self, vault: Vault, token: Address, amount: Balance) -> bool {
         let left = self.backed.get(&(vault, token)).checked_sub(amount);
-        self.backed
-            .insert(&(vault, token), &left.ok_or_else(|| self.errors.raise(Error::NotBacked))?);
-        Ok(())
-    }
-
-    /// Makes funds of either kind of currency.
-    pub fn mint(
-        &self,
-        of: Currency,
-        who: &AccountId,
-        amount: Balance,
-    ) -> Result<(), DispatchError> {
-        match of {
-            Currency::Native => self.balances.mint(who, amount),
-            Currency::Asset(id) => self.assets.mint(id, who, amount),
-        }
-    }
-
-    /// Destroys funds of either kind of currency.
-    pub fn burn(
-        &self,
-        of: Currency,
-        who: &AccountId,
-        amount: Balance,
-    ) -> Result<(), DispatchError> {
-        match of {
-            Currency::Native => self.balances.burn(who, amount),
-            Currency::Asset(id) => self.assets.burn(id, who, amount),
-        }
+        left.inspect(|left| self.backed.insert(&(vault, token), left)).is_some()
     }
 }

@@ -8,11 +8,13 @@
 extern crate alloc;
 
 mod benchmarks;
+mod reversal;
 mod sent;
 
+pub use reversal::{Reversal, one_for_one_back};
+#[doc(hidden)]
 pub use sent::{find_sent, sent_topic};
 
-use alloy_primitives::U256;
 use mortise_ethereum::{Address, ReceiptProof, keccak};
 use mortise_exchange::{ETHER, Exchange, Flow, Listing, Lock, Vault};
 use mortise_framework::{Failure, prelude::*, transact};
@@ -35,7 +37,6 @@ pub struct Gateway {
     /// What has left for each token in the present period.
     flows: Map<(Vault, Address), Flow, OrDefault>,
     events: Events<Event>,
-    errors: Errors<Error>,
     /// Prices a withdrawal.
     pub reversal: &'static Reversal,
     /// Knows the vaults and their tokens.
@@ -44,37 +45,13 @@ pub struct Gateway {
     pub messages: &'static Messages,
 }
 
-/// What an amount of a listing's currency is worth in its token: the reverse of the exchange's
-/// conversion. It must never answer more than a lock would have to be to pay that amount.
-pub type Reversal = dyn Fn(&Vault, &Address, Balance, &Listing) -> Option<Word> + Sync;
-
-/// The [`Reversal`] of one token for one coin. It refuses an amount that it would have to round.
-pub fn one_for_one_back(
-    _: &Vault,
-    _: &Address,
-    amount: Balance,
-    listing: &Listing,
-) -> Option<Word> {
-    let Listing { decimals_there, decimals_here, .. } = *listing;
-    let scale = U256::from(10).checked_pow(U256::from(decimals_here.abs_diff(decimals_there)))?;
-    let amount = U256::from(amount);
-    let scaled = if decimals_here > decimals_there {
-        (amount % scale).is_zero().then(|| amount / scale)
-    } else {
-        amount.checked_mul(scale)
-    };
-    scaled.map(|scaled| scaled.to_be_bytes())
-}
-
 /// The name of a vault's gateway, as a destination and as a source.
 pub fn name_of(vault: &Vault) -> Hash {
     keccak([word(vault.chain_id.into()), padded(&vault.address)].as_flattened())
 }
 
 fn padded(address: &Address) -> Word {
-    let mut word = Word::default();
-    word[12..].copy_from_slice(address);
-    word
+    alloy_primitives::Address::from(*address).into_word().0
 }
 
 /// How a message is to be delivered.
@@ -89,6 +66,7 @@ pub struct Postage {
 /// The events of `Gateway`.
 #[derive(Encode, TypeInfo)]
 #[allow(missing_docs)]
+#[non_exhaustive]
 pub enum Event {
     /// Governance opened or closed the way out for a token.
     ExitSet { vault: Vault, token: Address, cap: Option<Balance> },
@@ -100,6 +78,7 @@ pub enum Event {
 
 /// Why a call of `Gateway` was refused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, TypeInfo)]
+#[non_exhaustive]
 pub enum Error {
     /// Governance has not opened the way out for this token, or for ether, in which fees are paid.
     Closed,
@@ -113,6 +92,8 @@ pub enum Error {
     BadTarget,
     /// The vault did not send a message with this nonce in this transaction, on its own chain.
     NoSuchMessage,
+    /// The vault was not paid that much of this token.
+    NotBacked,
 }
 
 #[calls]
@@ -226,8 +207,8 @@ impl Gateway {
             block_number(),
         );
         self.flows.insert(&(vault, token), &flow.ok_or(Error::OverCap)?);
-        self.exchange.take_out(vault, token, amount)?;
-        self.exchange.burn(listing.currency, who, amount)?;
+        ensure!(self.exchange.take_out(vault, token, amount), Error::NotBacked);
+        listing.currency.burn(self.exchange.balances, self.exchange.assets, who, amount)?;
         Ok(there)
     }
 }

@@ -159,7 +159,7 @@ fn a_fee_over_the_cap_does_not_hold_its_message_back() {
 fn coins_that_no_deposit_made_cannot_release_more_than_was_locked() {
     let mut bridge = Bridge::new();
     bridge.0.run(|| bridge.1.exchange.assets.mint(1, &ALICE, 5_000)).unwrap();
-    assert!(bridge.withdraw(PAYEE, 9_800, POSTAGE).is_err());
+    assert_eq!(bridge.withdraw(PAYEE, 9_800, POSTAGE), Err(Error::NotBacked.into()));
     bridge.withdraw(PAYEE, 9_700, POSTAGE).unwrap();
 }
 

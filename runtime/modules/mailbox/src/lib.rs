@@ -22,9 +22,9 @@ use mortise_framework::{
 pub use mortise_framework::api::parachains::{Message, ParaId, RELAY};
 
 /// The most messages that wait to be sent.
-pub const MAX_WAITING: usize = 64;
+const MAX_WAITING: usize = 64;
 /// The most of those for one destination, so that one which is stuck leaves room for the others.
-pub const MAX_WAITING_FOR_ONE: usize = 16;
+const MAX_WAITING_FOR_ONE: usize = 16;
 
 /// What a message says.
 pub type Payload = BoundedVec<u8, MAX_PAYLOAD_BYTES>;
@@ -36,6 +36,7 @@ pub struct Mailbox {
     /// The messages that wait to be sent, oldest first.
     outbox: Value<Vec<Message>, OrDefault>,
     events: Events<Event>,
+    errors: Errors<Error>,
     /// Whether this chain is a parachain. Elsewhere, nothing would check what an author delivers.
     pub is_open: bool,
     /// Burned for each message, since the parachain's account pays the relay chain for it.
@@ -47,6 +48,7 @@ pub struct Mailbox {
 /// The events of `Mailbox`.
 #[derive(Encode, TypeInfo)]
 #[allow(missing_docs)]
+#[non_exhaustive]
 pub enum Event {
     /// A message left for the relay chain.
     Sent { destination: ParaId, sender: AccountId },
@@ -56,6 +58,7 @@ pub enum Event {
 
 /// Why a message or a delivery was refused.
 #[derive(Debug, PartialEq, Encode, TypeInfo)]
+#[non_exhaustive]
 pub enum Error {
     /// This chain is not a parachain.
     Closed,
@@ -77,7 +80,7 @@ impl Mailbox {
         destination: ParaId,
         payload: Payload,
     ) -> Outcome<Error> {
-        self.post(destination, sender, payload)?;
+        self.queue(destination, sender, payload)?;
         Ok(self.balances.burn(&sender, self.fee)?)
     }
 
@@ -120,7 +123,11 @@ impl Mailbox {
         destination: ParaId,
         sender: AccountId,
         payload: Payload,
-    ) -> Result<(), Error> {
+    ) -> Result<(), DispatchError> {
+        self.queue(destination, sender, payload).map_err(|error| self.errors.raise(error))
+    }
+
+    fn queue(&self, destination: ParaId, sender: AccountId, payload: Payload) -> Result<(), Error> {
         ensure!(self.is_open, Error::Closed);
         let waiting = self.outbox.get();
         let alike = waiting.iter().filter(|it| it.chain == destination).count();

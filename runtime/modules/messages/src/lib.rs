@@ -80,6 +80,7 @@ pub struct Messages {
 /// The events of `Messages`.
 #[derive(Encode, TypeInfo)]
 #[allow(missing_docs)]
+#[non_exhaustive]
 pub enum Event {
     /// A message is in the outbox. The next block's commitment covers it.
     Posted { destination: Hash, nonce: u64, sender: AccountId },
@@ -91,6 +92,7 @@ pub enum Event {
 
 /// Why a message was not posted or delivered.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, TypeInfo)]
+#[non_exhaustive]
 pub enum Error {
     /// The payload is over 8,192 bytes.
     PayloadTooLong,
@@ -115,7 +117,7 @@ impl Messages {
     }
 
     /// The nonce that the next message to `destination` gets.
-    pub fn next_nonce(&self, destination: &Hash) -> u64 {
+    fn next_nonce(&self, destination: &Hash) -> u64 {
         self.nonces.get(destination)
     }
 

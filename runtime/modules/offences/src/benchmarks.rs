@@ -8,7 +8,7 @@ use mortise_framework::{
     prelude::*,
     primitives::{BlockId, Commitment, Digest, DigestItem, Evidence, Header, Progress, Slot},
 };
-use mortise_session::Record;
+use mortise_session::{MAX_HISTORY, MAX_VALIDATORS, Record};
 
 /// Near the most that a decoded call has memory for.
 const MAX_ITEMS: usize = 400_000;
@@ -26,7 +26,7 @@ impl Offences {
         let (now, _, signer) = self.accuse(case)?;
         let mut sign = |fork| {
             let commitment = Commitment {
-                genesis: mortise_system::block_hash(0).unwrap_or_default(),
+                genesis: mortise_system::genesis_hash(),
                 session: now.session,
                 block: BlockId { hash: Hash([fork; 32]), number: now.first_block },
                 outbound_root: now.outbound_root,
@@ -57,6 +57,16 @@ impl Offences {
 
 impl Benchmarks for Offences {
     fn benchmarks(&self, bench: &mut Bench<OffencesCall>) {
+        bench.hooks("the most sessions are forgotten, one with the most offenders", |case| {
+            let now = self.staking.session.progress().ok_or("a chain without a session")?;
+            for id in (now.session + 8..).take(MAX_HISTORY as usize) {
+                self.reports.insert(&id, &vec![case.account(0)]);
+            }
+            let all = Vec::from_iter((0..MAX_VALIDATORS).map(|number| case.account(number)));
+            all.iter().for_each(|offender| self.last_punished.insert(offender, &u64::MAX));
+            self.reports.insert(&u64::MAX, &all);
+            Ok(now.first_block)
+        });
         let kinds = [
             ("two commitments", Self::two_commitments as fn(&Self, &mut Case) -> _),
             ("two long headers", Self::two_headers),

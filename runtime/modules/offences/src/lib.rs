@@ -10,7 +10,6 @@ extern crate alloc;
 
 mod benchmarks;
 
-use alloc::vec;
 use mortise_framework::{
     Apis, Twox64Concat, Unsigned, UnsignedCalls, ValidatesUnsigned,
     api::{Api, InvalidTransaction, ValidTransaction},
@@ -49,8 +48,6 @@ pub enum Kind {
     Units,
     /// Something else.
     Other,
-    /// Statements about a parachain's candidates that conflict, or that a quorum overruled.
-    Statements,
 }
 
 /// The events of `Offences`.
@@ -127,6 +124,7 @@ impl Offences {
     }
 
     /// A session that offences can be reported of.
+    #[doc(hidden)]
     pub fn record(&self, id: u64) -> Result<Record, Error> {
         let sessions = self.staking.session;
         ensure!(sessions.progress().is_some_and(|now| id <= now.session), Error::FutureSession);
@@ -134,6 +132,7 @@ impl Offences {
     }
 
     /// The owner of a place in that session, unless it has been punished for the session already.
+    #[doc(hidden)]
     pub fn punishable(&self, record: &Record, place: usize) -> Result<AccountId, Error> {
         let offender = *record.owners.get(place).ok_or(Error::WrongSession)?;
         let is_new = self.last_punished.get(&offender) < Some(record.session.id);
@@ -164,6 +163,7 @@ impl Offences {
 
     /// Slashes and chills a validator that is [`Self::punishable`], on evidence that the caller has
     /// checked.
+    #[doc(hidden)]
     pub fn convict(
         &self,
         session: u64,
@@ -211,14 +211,9 @@ impl ValidatesUnsigned for Offences {
 }
 
 /// How a pool treats a report: it goes first, and one of each offender is kept.
+#[doc(hidden)]
 pub fn report_of(offender: AccountId) -> ValidTransaction {
-    ValidTransaction {
-        priority: u64::MAX,
-        requires: Vec::new(),
-        provides: vec![(b"offence", offender).encode()],
-        longevity: u64::MAX,
-        propagate: true,
-    }
+    ValidTransaction::urgent((b"offence", offender).encode())
 }
 
 impl Hooks for Offences {

@@ -16,6 +16,8 @@ mod queues;
 mod registry;
 mod roster;
 
+pub use mortise_framework::api::parachains::{ParaId, account_of};
+#[doc(hidden)]
 pub use queues::MAX_QUEUED_FROM_ONE;
 pub use registry::ParachainsGenesis;
 
@@ -27,7 +29,7 @@ use mortise_framework::{
         Api, InvalidTransaction, ValidTransaction,
         parachains::{
             Backed, MAX_CODE_BYTES, MAX_HEAD_BYTES, MAX_PARACHAINS, MAX_PAYLOAD_BYTES, Message,
-            Misconduct, Para, ParaId, RELAY, Roster, Status, Terms,
+            Misconduct, Para, RELAY, Roster, Status, Terms,
         },
     },
     prelude::*,
@@ -35,6 +37,7 @@ use mortise_framework::{
 use mortise_offences::{Kind, Offences};
 use mortise_randomness::{Randomness, Ticket};
 use mortise_session::Session;
+use mortise_system::genesis_hash;
 
 /// A parachain's validation code.
 pub type Code = BoundedVec<u8, MAX_CODE_BYTES>;
@@ -85,6 +88,7 @@ pub struct Parachains {
 /// The events of `Parachains`.
 #[derive(Encode, TypeInfo)]
 #[allow(missing_docs)]
+#[non_exhaustive]
 pub enum Event {
     /// A parachain has validators from the next session on. Its account pays for its messages.
     Registered { para: ParaId, account: AccountId },
@@ -104,6 +108,7 @@ pub enum Event {
 
 /// Why a call or a candidate was refused.
 #[derive(Debug, PartialEq, Encode, TypeInfo)]
+#[non_exhaustive]
 pub enum Error {
     /// The id is 0, which is the relay chain's, or a parachain has it.
     IdTaken,
@@ -206,7 +211,7 @@ impl Parachains {
     #[call(index = 5, weight = report_weight(misconduct))]
     pub fn report(&self, _: Unsigned, misconduct: Box<Misconduct>) -> Outcome<Error> {
         let offender = self.judge(&misconduct)?;
-        self.offences.convict(misconduct.statement().0.session, offender, Kind::Statements, None);
+        self.offences.convict(misconduct.statement().0.session, offender, Kind::Other, None);
         Ok(())
     }
 
@@ -229,10 +234,6 @@ impl Parachains {
         let (para, head) = (self.para(id).ok()?, self.heads.get(&id)?);
         Some(Terms { para, head, mail: self.mail(id), message_fee: self.message_fee })
     }
-}
-
-fn genesis_hash() -> Hash {
-    mortise_system::block_hash(0).unwrap_or_default()
 }
 
 impl MakesInherent for Parachains {

@@ -37,8 +37,11 @@ impl Parachains {
         let paras = paras.iter().map(|para| para.id).collect();
         self.rosters
             .insert(&now.session, &Roster { session: now.session, paras, places, group_size });
-        now.session.checked_sub(KEPT_ROSTERS).inspect(|old| self.rosters.remove(old));
+        // More than one is due after sessions without a parachain, which draw none.
+        let mut drawn = Vec::from_iter(self.rosters.keys());
+        drawn.retain(|&id| now.session.saturating_sub(id) >= KEPT_ROSTERS);
+        drawn.iter().for_each(|old| self.rosters.remove(old));
         let own = Weight::micros(10).plus(Weight::micros(1).times(size.into())).reads(5).writes(5);
-        own.plus(Randomness::WEIGHT.times(3))
+        own.reads(2 * KEPT_ROSTERS).writes(KEPT_ROSTERS).plus(Randomness::WEIGHT.times(3))
     }
 }

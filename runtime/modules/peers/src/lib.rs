@@ -46,6 +46,7 @@ pub struct Peers {
 
 /// Where another chain stands.
 #[derive(Clone, Debug, PartialEq, Eq, Encode, Decode, TypeInfo)]
+#[non_exhaustive]
 pub struct Peer {
     /// The session whose validators are believed.
     pub session: u64,
@@ -61,6 +62,7 @@ pub struct Peer {
 
 /// What proofs about a final block lead to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode, TypeInfo)]
+#[non_exhaustive]
 pub struct Roots {
     /// The block.
     pub block: BlockId,
@@ -82,6 +84,7 @@ pub struct Testimony {
 /// The events of `Peers`.
 #[derive(Encode, TypeInfo)]
 #[allow(missing_docs)]
+#[non_exhaustive]
 pub enum Event {
     /// Governance started to follow a chain, or started again.
     Started { genesis: Hash, session: u64 },
@@ -93,6 +96,7 @@ pub enum Event {
 
 /// Why a call of `Peers`, or a proof, was refused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, TypeInfo)]
+#[non_exhaustive]
 pub enum Error {
     /// Governance has not started to follow this chain.
     UnknownPeer,
@@ -185,7 +189,7 @@ impl Peers {
     }
 
     /// Follows a chain from a session that is known to be its own. This also ends a freeze, and
-    /// follows a forced session. What was imported before is forgotten.
+    /// follows a forced session. What was imported before is no longer believed.
     #[call(index = 2, weight = HEADER.plus(Weight::micros(8).times(session.validators.len() as u64)))]
     pub fn start(&self, _: Root, genesis: Hash, session: Session) -> Outcome<Error> {
         session.check().or(Err(Error::MalformedHeader))?;

@@ -59,6 +59,7 @@ pub struct Randomness {
 /// The events of `Randomness`.
 #[derive(Encode, TypeInfo)]
 #[allow(missing_docs)]
+#[non_exhaustive]
 pub enum Event {
     /// An account asked for a draw, whose value nobody can know yet.
     Requested { who: AccountId, draw: u64 },
@@ -66,15 +67,11 @@ pub enum Event {
     Revealed { draw: u64, value: Hash },
 }
 
-/// No call of `Randomness` fails.
-#[derive(Debug, PartialEq, Encode, TypeInfo)]
-pub enum Error {}
-
 #[calls]
 impl Randomness {
     /// Asks for a random value. The event names its draw, and a later `Revealed` has the value.
     #[call(index = 0, weight = Weight::micros(5).reads(4).writes(3))]
-    pub fn request(&self, Signed(who): Signed) -> Outcome<Error> {
+    pub fn request(&self, Signed(who): Signed) -> Outcome {
         self.events.emit(Event::Requested { who, draw: self.join() });
         Ok(())
     }

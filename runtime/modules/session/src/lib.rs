@@ -219,6 +219,7 @@ impl Session {
 /// What other modules read.
 impl Session {
     /// Sets the root of the outbox, for the commitments of the blocks after this one.
+    #[doc(hidden)]
     pub fn set_outbound_root(&self, root: Hash) {
         self.outbound_root.set(&root);
     }

@@ -150,7 +150,7 @@ impl Staking {
             let (now, record) = self.present_session()?;
             let number = block_number() - 1;
             let commitment = Commitment {
-                genesis: block_hash(0).unwrap_or_default(),
+                genesis: mortise_system::genesis_hash(),
                 session: now.session,
                 block: BlockId { hash: block_hash(number).unwrap_or_default(), number },
                 outbound_root: now.outbound_root,

@@ -142,6 +142,11 @@ pub fn block_hash(number: BlockNumber) -> Option<Hash> {
     Some(STORE.block_hash.get(&number)).filter(|hash| *hash != Hash::default())
 }
 
+/// The hash of genesis, or zeros while genesis is built.
+pub fn genesis_hash() -> Hash {
+    STORE.block_hash.get(&0)
+}
+
 /// The slot of the block being built, or else of the last one. For genesis, the launch time.
 pub fn slot() -> Option<Slot> {
     STORE.digest.get().slot().ok()

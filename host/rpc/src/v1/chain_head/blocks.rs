@@ -5,23 +5,19 @@ use mortise_primitives::{Block, CODE_KEY, Hash, Header};
 use mortise_trie::Trie;
 use serde_json::{Map, Value, json};
 
-use crate::{error::Error, json::Hex};
-
-fn spare(chain: &Chain, hash: Hash) -> Result<(Block, Trie), Error> {
-    chain.spare(&hash)?.ok_or(Error::UnknownBlock(hash))
-}
+use crate::{error::Error, json::Hex, recent};
 
 pub(super) fn header(chain: &Chain, hash: Hash) -> Result<Header, Error> {
-    chain.header(&hash)?.map_or_else(|| Ok(spare(chain, hash)?.0.header), Ok)
+    recent::header(chain, hash)?.ok_or(Error::UnknownBlock(hash))
 }
 
 pub(super) fn block(chain: &Chain, hash: Hash) -> Result<Block, Error> {
-    chain.block(&hash)?.map_or_else(|| Ok(spare(chain, hash)?.0), Ok)
+    recent::block(chain, hash)?.ok_or(Error::UnknownBlock(hash))
 }
 
 pub(super) fn state(chain: &Chain, hash: Hash) -> Result<Trie, Error> {
-    match chain.state(&hash) {
-        Err(error) if error.is_unknown_block() => Ok(spare(chain, hash)?.1),
+    match recent::state(chain, hash) {
+        Err(error) if error.is_unknown_block() => Err(Error::UnknownBlock(hash)),
         state => Ok(state?),
     }
 }

@@ -1,24 +1,30 @@
 //! The hash functions of the host interface. None allocates.
 
+#![no_std]
+
 use sha2::Digest as _;
 use xxhash_rust::xxh64::xxh64;
 
 /// Blake2b with a 16-byte digest.
+#[inline]
 pub fn blake2_128(data: &[u8]) -> [u8; 16] {
     blake2(data)
 }
 
 /// Blake2b with a 32-byte digest.
+#[inline]
 pub fn blake2_256(data: &[u8]) -> [u8; 32] {
     blake2(data)
 }
 
 /// xxHash64 with seed 0, little-endian. Collisions are easy to make.
+#[inline]
 pub fn twox_64(data: &[u8]) -> [u8; 8] {
     xxh64(data, 0).to_le_bytes()
 }
 
 /// xxHash64 with seeds 0 and 1, each little-endian. Collisions are easy to make.
+#[inline]
 pub fn twox_128(data: &[u8]) -> [u8; 16] {
     (u128::from(xxh64(data, 0)) | u128::from(xxh64(data, 1)) << 64).to_le_bytes()
 }
