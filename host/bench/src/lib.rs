@@ -5,6 +5,8 @@
 //! round of the chain key.
 
 mod counts;
+mod crowd;
+mod memory;
 mod metadata;
 pub mod network;
 pub mod parachains;
@@ -18,22 +20,29 @@ pub use counts::Counts;
 use codec::Encode;
 use mortise_api::{GenesisPreset, Preset, TransactionSource, ValidateTransaction};
 use mortise_chain::{
-    Chain, ChainError, FinalizeError, Genesis, GenesisRuntime, ImportError, Lineage, Warrant,
+    Built, Chain, ChainError, FinalizeError, Genesis, GenesisRuntime, ImportError, Warrant,
 };
 use mortise_crypto::{Keypair, Scheme, bls};
 use mortise_executor::Executor;
-use mortise_primitives::{Block, BlockId, Extrinsic, Justification, Slot};
+use mortise_primitives::{Block, BlockId, Extrinsic, Justification};
 use mortise_service::{DevAccount, REFERENCE_RUNTIME};
 use mortise_state::Store;
 use std::{
     path::Path,
-    sync::mpsc,
+    sync::{LazyLock, mpsc},
     thread,
     time::{Duration, Instant},
 };
 use transfers::Accounts;
 
 const VALIDATED_TOGETHER: usize = 256;
+/// About as many as the runtime has memory to list. Those that send or receive must be among them.
+const MAX_IN_GENESIS: u32 = 1_000_000;
+
+/// Derived once, since that takes milliseconds.
+static SEAL_KEY: LazyLock<Keypair> = LazyLock::new(|| {
+    Keypair::from_uri(Scheme::Ed25519, &DevAccount::Alice.uri()).expect("a dev URI is valid")
+});
 
 /// The size of a run.
 #[derive(Clone, Copy, Debug)]
@@ -59,18 +68,24 @@ pub struct Rates {
     pub signature_limit: f64,
     /// Not a rate: what each transfer takes.
     pub counts: Counts,
+    /// Nor this: the peak resident MiB while importing, where the system tells.
+    pub resident_mib: Option<u64>,
 }
 
 /// Why a run measured nothing.
 #[derive(Debug, thiserror::Error)]
 #[allow(missing_docs)]
 pub enum Error {
-    #[error("this run needs {0} accounts: two for each transfer, the warm-up block's too")]
+    #[error(
+        "this run needs {0} accounts: two for each transfer, the warm-up block's too. At most {MAX_IN_GENESIS} can take part"
+    )]
     TooFewAccounts(u128),
     #[error("only {succeeded} of a block's {offered} transfers fitted and succeeded")]
     Incomplete { succeeded: usize, offered: usize },
     #[error("a transfer is invalid: {0}")]
     Invalid(#[from] mortise_api::TransactionValidityError),
+    #[error("cannot copy the database: {0}")]
+    Copy(#[from] std::io::Error),
     #[error(transparent)]
     Client(#[from] mortise_client::Error),
     #[error(transparent)]
@@ -92,24 +107,31 @@ impl Workload {
     /// Runs with its databases in `folder`, telling `progress` of each stage.
     pub fn run(self, folder: &Path, progress: impl Fn(&str)) -> Result<Rates, Error> {
         let senders = u128::from(self.transfers) * (u128::from(self.blocks) + 1);
-        if 2 * senders > u128::from(self.accounts) {
+        let listed = self.accounts.min(MAX_IN_GENESIS);
+        if 2 * senders > u128::from(listed) {
             return Err(Error::TooFewAccounts(2 * senders));
         }
         progress("Making accounts and the genesis");
-        let mut accounts = Accounts::new(self.accounts, senders as u32);
+        let mut accounts = Accounts::new(listed, senders as u32);
         accounts.one_receiver = self.one_receiver;
         let executor =
             || Executor::from_environment(Some(folder.join("compiled"))).map_err(ChainError::from);
         let genesis = genesis(&executor()?, &accounts)?;
         // Each node has its own executor, and so its own memory of checked signatures.
         let open = |name| {
+            let is_made = folder.join(name).exists();
             let store = Store::open(&folder.join(name), None)?;
-            Chain::open(store, executor()?, Some(&genesis))
+            Chain::open(store, executor()?, (!is_made).then_some(&genesis))
         };
+        if self.accounts > listed {
+            progress("Adding the other accounts");
+            crowd::add(&open("author")?, accounts.ids[0], listed..self.accounts)?;
+            crowd::copy(&folder.join("author"), &folder.join("importer"))?;
+        }
 
         let author = open("author")?;
         let few = accounts.transfers(&author, 0..self.transfers.min(VALIDATED_TOGETHER as u32))?;
-        let counts = counts::count(&author, next_slot(&author.best_lineage()), &few)?;
+        let counts = counts::count(&author, author.best_lineage().next_slot(), &few)?;
         progress("Authoring");
         let mut authoring = Duration::ZERO;
         let mut blocks = Vec::new();
@@ -122,20 +144,22 @@ impl Workload {
         }
         drop(author);
 
-        progress("Making the genesis again, on a second node");
+        progress("Starting a second node");
         let importer = open("importer")?;
         progress("Importing");
         import_blocks(&importer, &blocks[..1])?;
-        let importing = import_blocks(&importer, &blocks[1..])?;
+        let (importing, resident_mib) =
+            memory::peak_during(|| import_blocks(&importer, &blocks[1..]));
         drop(importer);
 
         progress("Checking signatures alone");
         let measured = f64::from(self.transfers) * f64::from(self.blocks);
         Ok(Rates {
             author: measured / authoring.as_secs_f64(),
-            import: measured / importing.as_secs_f64(),
+            import: measured / importing?.as_secs_f64(),
             signature_limit: signatures::limit(),
             counts,
+            resident_mib,
         })
     }
 }
@@ -146,10 +170,6 @@ fn genesis(executor: &Executor, accounts: &Accounts) -> Result<Genesis, ChainErr
     let settings =
         GenesisRuntime::load(executor, REFERENCE_RUNTIME)?.call(&GenesisPreset(preset))?;
     Ok(Genesis::Settings { code: REFERENCE_RUNTIME.to_vec(), settings })
-}
-
-fn next_slot(parent: &Lineage) -> Slot {
-    Slot { start_millis: parent.slot.start_millis + u64::from(parent.session.slot_millis) }
 }
 
 fn author_block(chain: &Chain, transfers: Vec<Extrinsic>) -> Result<(Authored, Duration), Error> {
@@ -163,19 +183,14 @@ fn author_block(chain: &Chain, transfers: Vec<Extrinsic>) -> Result<(Authored, D
             verdict??;
         }
     }
-    let slot = next_slot(&parent);
-    let alice = DevAccount::Alice.uri();
-    let seal_key = Keypair::from_uri(Scheme::Ed25519, &alice).expect("a dev URI is valid");
-    let bls_key = bls::Secret::from_uri(&alice).expect("a dev URI is valid");
+    let slot = parent.next_slot();
     let offered = transfers.len();
 
     let start = Instant::now();
     let mut builder = chain.build(&at, slot)?;
     let succeeded =
         mortise_authoring::fill(&mut builder, transfers.into_iter(), || false)?.succeeded;
-    let built = builder.finish()?;
-    let seal = seal_key.sign(&built.header().hash().0);
-    let id = chain.add_built(built, &seal)?;
+    let id = seal_and_store(chain, builder.finish()?)?;
     chain.sync()?;
     let time = start.elapsed();
 
@@ -183,11 +198,21 @@ fn author_block(chain: &Chain, transfers: Vec<Extrinsic>) -> Result<(Authored, D
         return Err(Error::Incomplete { succeeded, offered });
     }
     let encoded = chain.block(&id.hash)?.expect("the block was just stored").encode();
-    let commitment = chain.commitment(&id.hash)?.expect("the block is not final yet");
-    let justification =
-        Justification::aggregate(&parent.session, &[0], bls_key.sign(&commitment.message()));
-    chain.finalize(&id.hash, &justification)?;
-    Ok((Authored { id, encoded, justification }, time))
+    Ok((Authored { id, encoded, justification: finalize(chain, id)? }, time))
+}
+
+fn seal_and_store(chain: &Chain, built: Built) -> Result<BlockId, Error> {
+    let seal = SEAL_KEY.sign(&built.header().hash().0);
+    Ok(chain.add_built(built, &seal)?)
+}
+
+fn finalize(chain: &Chain, block: BlockId) -> Result<Justification, Error> {
+    let key = bls::Secret::from_uri(&DevAccount::Alice.uri()).expect("a dev URI is valid");
+    let commitment = chain.commitment(&block.hash)?.expect("the block is not final yet");
+    let session = chain.finalized_lineage().session;
+    let justification = Justification::aggregate(&session, &[0], key.sign(&commitment.message()));
+    chain.finalize(&block.hash, &justification)?;
+    Ok(justification)
 }
 
 /// Imports as a node does, with finality following on a thread of its own. An import succeeds only

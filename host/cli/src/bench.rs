@@ -153,6 +153,7 @@ fn import(args: ImportArgs) -> anyhow::Result<()> {
             "author_per_s": rates.author.round() as u64,
             "import_per_s": rates.import.round() as u64,
             "signature_limit_per_s": rates.signature_limit.round() as u64,
+            "import_resident_mib": rates.resident_mib,
             "fuel_per_transfer": rates.counts.fuel,
             "host_calls_per_transfer": rates.counts.host_calls,
         });
@@ -163,6 +164,7 @@ fn import(args: ImportArgs) -> anyhow::Result<()> {
         println!("Signatures alone {:>8.0} checks/s", rates.signature_limit);
         let mortise_bench::Counts { fuel, host_calls } = rates.counts;
         println!("A transfer takes {fuel:>8} fuel and {host_calls} host calls");
+        rates.resident_mib.inspect(|mib| println!("Import holds     {mib:>8} MiB"));
     }
     Ok(())
 }
