@@ -8,7 +8,7 @@ use mortise_network::{
     raw::{RawPeer, RawStream, VERSION},
 };
 use mortise_primitives::{DigestItem, Extrinsic, Hash, Header, Justification, Slot};
-use mortise_tests::{Node, slot_of, wait_for};
+use mortise_tests::{Node, Scratch, slot_of, wait_for};
 use std::{io, process::Command, time::Duration};
 use tokio::runtime::Runtime;
 
@@ -116,7 +116,7 @@ fn pair() -> (Node, Node) {
 }
 
 #[test]
-fn peers_that_send_rubbish_too_much_or_invalid_blocks_are_dropped_and_memory_stays_bounded() {
+fn peers_that_send_rubbish_or_too_much_are_dropped_and_memory_stays_bounded() {
     let (runtime, (node, follower)) = (Runtime::new().unwrap(), pair());
     let stranger = || Stranger::link(&runtime, &node);
 
@@ -130,16 +130,6 @@ fn peers_that_send_rubbish_too_much_or_invalid_blocks_are_dropped_and_memory_sta
     let mut request = runtime.block_on(asker.peer.lane(Lane::Bulk)).unwrap();
     asker.write(&mut request, &frame(b"rubbish"));
     asker.gets_banned_for("a malformed sync request", |_| {});
-
-    stranger().gets_banned_for_announcing("an invalid block", |best| {
-        (BLOCK, empty_child(best), Some(Vec::<Extrinsic>::new().encode())).encode()
-    });
-    let signature =
-        mortise_crypto::bls::Secret::from_uri("//Alice").unwrap().sign(b"another thing");
-    stranger().gets_banned_for_announcing("a justification that does not hold", |best| {
-        let justification = Justification::Aggregate { signers: vec![1], signature };
-        (FINALIZED, empty_child(best), justification).encode()
-    });
 
     assert!(connect(&runtime, &node, &NodeKey::generate(), VERSION + 1).is_err());
     node.wait_for_log(&format!("it speaks protocol version {}", VERSION + 1));
@@ -157,6 +147,31 @@ fn peers_that_send_rubbish_too_much_or_invalid_blocks_are_dropped_and_memory_sta
 }
 
 #[test]
+fn peers_that_send_an_invalid_block_or_justification_are_dropped() {
+    let (runtime, scratch) = (Runtime::new().unwrap(), Scratch::default());
+    let alice = ["--dev", "-d", &scratch.path("alice")];
+    let validator = Node::start(&alice);
+    let node = Node::start(&["--chain", "dev", "--tmp", "--bootnodes", &validator.address()]);
+    node.rpc.wait_for_finality(1);
+    // Or its own block for the forged one's slot would prove that its key signed twice.
+    validator.stop();
+    let stranger = || Stranger::link(&runtime, &node);
+
+    stranger().gets_banned_for_announcing("an invalid block", |best| {
+        (BLOCK, empty_child(best), Some(Vec::<Extrinsic>::new().encode())).encode()
+    });
+    let signature =
+        mortise_crypto::bls::Secret::from_uri("//Alice").unwrap().sign(b"another thing");
+    stranger().gets_banned_for_announcing("a justification that does not hold", |best| {
+        let justification = Justification::Aggregate { signers: vec![1], signature };
+        (FINALIZED, empty_child(best), justification).encode()
+    });
+
+    let validator = Node::start(&[&alice[..], &["--bootnodes", &node.address()]].concat());
+    node.rpc.wait_for_finality(validator.rpc.best().number + 2);
+}
+
+#[test]
 fn a_peer_that_stalls_its_downloads_is_dropped_while_the_node_follows_an_honest_one() {
     let (runtime, (validator, node)) = (Runtime::new().unwrap(), pair());
     let staller = Stranger::link(&runtime, &node);
@@ -169,7 +184,7 @@ fn a_peer_that_stalls_its_downloads_is_dropped_while_the_node_follows_an_honest_
             &frame(&(STATUS, Hash([1; 32]), ahead, ahead, 1u32).encode()),
         );
         let asked = async { tokio::time::timeout(Duration::ZERO, this.peer.next_request()).await };
-        if let Ok(Some((_, mut response))) = runtime.block_on(asked) {
+        if let Ok(Some((Lane::Urgent | Lane::Bulk, mut response))) = runtime.block_on(asked) {
             // It promises the largest response, and sends only the start.
             let length = (Lane::MAX_RESPONSE_BYTES as u32).to_le_bytes();
             this.write(&mut response, &[&length[..], &[2, 1]].concat());
