@@ -80,7 +80,8 @@ class Ledger:
                 self.submit(node, list(itertools.islice(senders, round(rate * TICK_SECONDS))))
             except Unreachable:
                 continue
-            due += TICK_SECONDS
+            # What a slow network held up is not made up for, or the load would come in bursts.
+            due = max(due + TICK_SECONDS, time.monotonic() - 1)
 
     def submit(self, node: Validator, senders: list[Sender]) -> None:
         asked = [("system_accountNextIndex", [ss58(each.account)]) for each in senders]
