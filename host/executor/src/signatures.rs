@@ -107,6 +107,8 @@ impl Verified {
         if newer.len() == GENERATION {
             mem::swap(newer, older);
             newer.clear();
+            // It will fill as the last one did, and growing by steps would hold the lock.
+            newer.reserve(GENERATION);
         }
         newer.insert(key);
     }

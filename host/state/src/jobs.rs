@@ -30,14 +30,20 @@ impl Job {
         }
     }
 
-    pub(crate) fn write(&self, table: Table, txn: &mut RwTxn<'_>) -> Result<(), Fault> {
+    /// Tells `released` of each record that pruning gives up.
+    pub(crate) fn write(
+        &self,
+        table: Table,
+        txn: &mut RwTxn<'_>,
+        released: impl Fn(&RecordId),
+    ) -> Result<(), Fault> {
         let row = Kind::Head.row(table, &[]);
         let mut head: Head = row.require(txn)?;
         match self {
             Self::Insert(block) => insert(table, txn, &mut head, block)?,
             Self::Finalize { step, justification } => {
                 finalize(table, txn, &mut head, step, justification)?;
-                prune(table, txn, &mut head, step.finalized.len() + PRUNING_CATCH_UP)?;
+                prune(table, txn, &mut head, step.finalized.len() + PRUNING_CATCH_UP, released)?;
             }
         }
         row.put(txn, &head.encode())
@@ -109,7 +115,13 @@ fn finalize(
 }
 
 /// Drops up to `limit` states. The records that only a state uses are those its child replaced.
-fn prune(table: Table, txn: &mut RwTxn<'_>, head: &mut Head, limit: usize) -> Result<(), Fault> {
+fn prune(
+    table: Table,
+    txn: &mut RwTxn<'_>,
+    head: &mut Head,
+    limit: usize,
+    released: impl Fn(&RecordId),
+) -> Result<(), Fault> {
     let oldest_kept = head.finalized.map_or(0, |block| head.pruning.oldest_kept(block.number));
     for dropped in (head.first_state..oldest_kept).take(limit) {
         head.first_state = dropped + 1;
@@ -117,7 +129,7 @@ fn prune(table: Table, txn: &mut RwTxn<'_>, head: &mut Head, limit: usize) -> Re
             Kind::Finalized.row(table, &head.first_state.to_be_bytes()).require(txn)?;
         let replaced = Kind::Replaced.row(table, &child);
         let ids: Vec<[u8; RecordId::BYTES]> = replaced.require(txn)?;
-        segments::release(table, txn, ids.into_iter().map(RecordId).collect())?;
+        segments::release(table, txn, ids.into_iter().map(RecordId).inspect(&released).collect())?;
         replaced.delete(txn)?;
     }
     Ok(())

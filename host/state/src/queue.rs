@@ -7,6 +7,7 @@ use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
+use mortise_trie::records::RecordId;
 use parking_lot::{Condvar, Mutex};
 
 use crate::database::Database;
@@ -77,7 +78,7 @@ impl Queue {
     }
 
     /// Writes jobs until one fails, or the queue is closing and empty.
-    pub(crate) fn write_all(&self, database: &Database) {
+    pub(crate) fn write_all(&self, database: &Database, released: impl Fn(&RecordId)) {
         loop {
             let mut state = self.state.lock();
             self.changed.wait_while(&mut state, |state| state.jobs.is_empty() && !state.closing);
@@ -88,7 +89,9 @@ impl Queue {
                 return;
             }
             let write = || {
-                database.write(|table, txn| jobs.iter().try_for_each(|job| job.write(table, txn)))
+                database.write(|table, txn| {
+                    jobs.iter().try_for_each(|job| job.write(table, txn, &released))
+                })
             };
             // A writer that died quietly would leave the node waiting for ever.
             let cause = match catch_unwind(AssertUnwindSafe(write)) {

@@ -12,6 +12,8 @@ use crate::{BlockId, NewBlock, Store};
 
 const MAX_BLOCKS: usize = 256;
 const MAX_BYTES: usize = 64 << 20;
+/// In blocks below the finalized one. Without it, rare forks would take hours to reach the limits.
+const MAX_AGE: u32 = 1024;
 
 /// A block as it was inserted.
 pub struct Spare {
@@ -40,13 +42,18 @@ impl Spares {
         }
     }
 
-    /// Forgets `finalized` blocks, which ascend.
+    /// Forgets `finalized` blocks, which ascend, and forks that are long past.
     pub(crate) fn settle(&self, finalized: &[BlockId]) {
         let is_final = |id: BlockId| {
             let place = finalized.binary_search_by_key(&id.number, |block| block.number);
             place.is_ok_and(|place| finalized[place] == id)
         };
-        self.0.lock().retain(|(block, _)| !is_final(block.id));
+        let oldest = finalized.last().map_or(0, |block| block.number.saturating_sub(MAX_AGE));
+        self.0.lock().retain(|(block, _)| block.id.number >= oldest && !is_final(block.id));
+    }
+
+    pub(crate) fn block(&self, hash: &Hash) -> Option<Arc<NewBlock>> {
+        self.0.lock().iter().find(|(block, _)| block.id.hash == *hash).map(|it| it.0.clone())
     }
 
     pub(crate) fn record(&self, id: RecordId) -> Option<Arc<[u8]>> {
@@ -62,9 +69,7 @@ impl Spares {
 impl Store {
     /// A recent block that is not final, even if it has been abandoned since.
     pub fn spare(&self, hash: &Hash) -> Option<Spare> {
-        let blocks = self.states.spares.0.lock();
-        let block = blocks.iter().find(|(block, _)| block.id.hash == *hash)?.0.clone();
-        drop(blocks);
+        let block = self.states.spares.block(hash)?;
         let state = Trie::open(self.states.clone(), block.state.top().into()).ok()?;
         Some(Spare { header: block.header.clone(), body: block.body.clone(), state })
     }

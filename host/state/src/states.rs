@@ -1,7 +1,8 @@
 //! Where every [`Trie`](mortise_trie::Trie) of a store reads its records.
 //!
 //! A record never changes and an id is never used twice, so one bounded cache serves every fork
-//! and every age of the chain, and nothing in it can be stale.
+//! and every age of the chain, and nothing in it can be stale. A record leaves it when it leaves the
+//! database, or a small state would in time fill the cache with its past.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -14,7 +15,7 @@ use quick_cache::sync::Cache;
 use crate::database::Database;
 use crate::queue::Queue;
 use crate::spares::Spares;
-use crate::{StoreError, segments};
+use crate::{Finalized, StoreError, segments};
 
 const CACHE_BYTES: u64 = 512 << 20;
 /// Only for sizing the cache's tables.
@@ -50,14 +51,29 @@ impl States {
 
     /// Moves the cache on to a new state, which is the likeliest to be read next.
     pub(crate) fn expect(&self, state: &Update) {
-        for id in state.replaced() {
-            self.cache.remove(id);
-        }
+        state.replaced().iter().for_each(|id| self.forget(id));
         for (id, record) in state.created() {
             if record.len() <= MAX_PRECACHED_BYTES {
                 self.cache.insert(*id, record.clone());
             }
         }
+    }
+
+    /// Lets go of what a durable step of finality has made useless.
+    pub(crate) fn settle(&self, step: &Finalized) {
+        for block in step.abandoned.iter().filter_map(|block| self.spares.block(&block.hash)) {
+            block.state.created().iter().for_each(|(id, _)| self.forget(id));
+        }
+        self.spares.settle(&step.finalized);
+    }
+
+    pub(crate) fn forget(&self, id: &RecordId) {
+        self.cache.remove(id);
+    }
+
+    #[cfg(test)]
+    pub(crate) fn cached_records(&self) -> usize {
+        self.cache.len()
     }
 }
 
@@ -70,8 +86,10 @@ impl Source for States {
             Some(record) => record,
             None => {
                 let stored = self.database.read(|table, txn| segments::read(table, txn, id));
-                let stored = stored.map_err(StoreError::from)?;
-                stored.or_else(|| self.spares.record(id)).ok_or(ReadError::Pruned)?
+                match stored.map_err(StoreError::from)? {
+                    Some(record) => record,
+                    None => return self.spares.record(id).ok_or(ReadError::Pruned),
+                }
             }
         };
         self.cache.insert(id, record.clone());

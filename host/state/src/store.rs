@@ -58,7 +58,8 @@ impl Store {
         let states = Arc::new(States::new(database, head.next_version));
         let shared = states.clone();
         let writer = thread::Builder::new().name("state-writer".into());
-        let writer = writer.spawn(move || shared.queue.write_all(&shared.database));
+        let writer =
+            writer.spawn(move || shared.queue.write_all(&shared.database, |id| shared.forget(id)));
         Ok(Self {
             states,
             pruning: head.pruning,
@@ -128,7 +129,7 @@ impl Store {
         drop(queued);
         self.sync()?;
         self.shown.write().take(&step);
-        self.states.spares.settle(&step.finalized);
+        self.states.settle(&step);
         Ok(step)
     }
 

@@ -200,3 +200,23 @@ fn a_state_that_spans_several_segments_is_stored_and_pruned() {
         assert_eq!(state.get(&key.to_be_bytes()), Ok(Some(vec![2].into())));
     }
 }
+
+#[test]
+fn the_cache_keeps_nothing_of_pruned_states_and_lost_forks() {
+    let (directory, rng) = (tempfile::tempdir().unwrap(), &mut StdRng::seed_from_u64(7));
+    let store = Store::open(directory.path(), keep(2)).unwrap();
+    let mut head = grow(&store, None, 400, rng);
+    for changes in [50, 50, 50, 50, 0, 0] {
+        let (parent, lost) = (head.clone(), grow(&store, Some(&head), 50, rng));
+        head = grow(&store, Some(&parent), changes, rng);
+        store.finalize(&head.id.hash, vec![]).unwrap();
+        assert_whole(&store, &parent);
+        assert!(contents(&store.spare(&lost.id.hash).unwrap().state) == Ok(lost.model));
+    }
+    let cached = store.states.cached_records();
+    drop(store);
+
+    let store = Store::open(directory.path(), None).unwrap();
+    assert_whole(&store, &head);
+    assert_eq!(cached, store.states.cached_records());
+}

@@ -37,3 +37,18 @@ fn only_the_latest_256_blocks_have_spares() {
     assert!(store.spare(&forks[0].id.hash).is_none());
     assert!(store.spare(&forks[1].id.hash).is_some());
 }
+
+#[test]
+fn a_spare_goes_once_finality_is_over_1024_blocks_past_it() {
+    let (directory, rng) = (tempfile::tempdir().unwrap(), &mut StdRng::seed_from_u64(3));
+    let store = Store::open(directory.path(), None).unwrap();
+    let mut head = grow(&store, None, 1, rng);
+    let lost = grow(&store, Some(&head), 0, rng);
+    for (blocks, is_kept) in [(205, true); 5].into_iter().chain([(1, false)]) {
+        for _ in 0..blocks {
+            head = grow(&store, Some(&head), 0, rng);
+        }
+        store.finalize(&head.id.hash, vec![]).unwrap();
+        assert_eq!(store.spare(&lost.id.hash).is_some(), is_kept, "at {}", head.id.number);
+    }
+}
