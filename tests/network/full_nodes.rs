@@ -88,7 +88,9 @@ fn metrics_health_and_readiness_follow_what_the_node_does() {
     }
     wait_for("the peer to be counted", || (peers() == 1.0).then_some(()));
     assert_eq!(metric(&node, "substrate_build_info", ""), 1.0);
-    assert_eq!(metric(&node, "substrate_ready_transactions_number", ""), 0.0);
+    // The validator's posts for the chain key pass through it.
+    let pooled = || metric(&node, "substrate_ready_transactions_number", "");
+    wait_for("the pool to empty", || (pooled() == 0.0).then_some(()));
     assert_eq!(metric(&node, "substrate_sub_libp2p_is_major_syncing", ""), 0.0);
     assert_eq!(metric(&node, "substrate_node_roles", ""), 1.0);
     assert_eq!(metric(&validator, "substrate_node_roles", ""), 4.0);

@@ -12,7 +12,7 @@ import { setTimeout } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 
 import { JsonRpcProvider, NonceManager, Wallet, id } from 'ethers';
-import type { Contract, Signer } from 'ethers';
+import type { Contract, Signer, TransactionReceipt } from 'ethers';
 
 import { deployFor } from './solidity.ts';
 
@@ -33,6 +33,16 @@ export interface Ethereum {
   provider: JsonRpcProvider;
   signer: Signer;
   stop: () => Promise<void>;
+}
+
+/** This client indexes a transaction before it stores its block, and in between fails to give a receipt. */
+class PatientProvider extends JsonRpcProvider {
+  override async getTransactionReceipt(hash: string): Promise<TransactionReceipt | null> {
+    return super.getTransactionReceipt(hash).catch((error: unknown) => {
+      if (String(error).includes('not found in DB')) return null;
+      throw error;
+    });
+  }
 }
 
 async function freePort(): Promise<number> {
@@ -88,7 +98,7 @@ export async function startEthereum(port?: number): Promise<Ethereum> {
 
   const url = `http://127.0.0.1:${port}`;
   const options = { staticNetwork: true, batchMaxCount: 1, cacheTimeout: -1, pollingInterval: 250 };
-  const provider = new JsonRpcProvider(url, CHAIN_ID, options);
+  const provider = new PatientProvider(url, CHAIN_ID, options);
   while (!(await provider.getBlockNumber().catch(() => 0))) {
     if (child.exitCode !== null) throw new Error(`the Ethereum client stopped:\n${log}`);
     await setTimeout(200);
