@@ -104,9 +104,9 @@ impl Store {
         if !block.state.extends(&base) {
             return Err(StoreError::WrongState);
         }
-        self.states.expect(&block.state);
         let block = Arc::new(block);
         self.states.queue.push(Job::Insert(block.clone()))?;
+        self.states.expect(&block.state);
         if id.number == 0 {
             self.sync()?;
         } else {
