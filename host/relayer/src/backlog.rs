@@ -52,6 +52,14 @@ impl Backlog {
         }
     }
 
+    fn look_back(&mut self, now: Instant) {
+        if now - self.since > REREAD_AFTER {
+            let oldest = std::mem::replace(&mut self.marks[0], self.first_open);
+            self.marks.rotate_left(1);
+            (self.first_open, self.since) = (oldest.min(self.first_open), now);
+        }
+    }
+
     /// Up to `most` that have a `profit`, under `root`. `delivered` gives 128 nonces' bits.
     pub(crate) async fn pick(
         &mut self,
@@ -61,11 +69,7 @@ impl Backlog {
         delivered: impl AsyncFn(u64) -> Result<u128, Error>,
         profit: impl Fn(&Message) -> Result<u128, BreakEven>,
     ) -> Result<Picked, Error> {
-        if self.since.elapsed() > REREAD_AFTER {
-            let oldest = std::mem::replace(&mut self.marks[0], self.first_open);
-            self.marks.rotate_left(1);
-            (self.first_open, self.since) = (oldest.min(self.first_open), Instant::now());
-        }
+        self.look_back(Instant::now());
         let (count, newest) = source.outbox(destination).await?;
         let (mut picked, mut reads) = (Picked::default(), 0);
         for entry in self.first_open..count.div_ceil(128) {
@@ -104,6 +108,18 @@ impl Backlog {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_delivery_is_read_again_for_twenty_minutes_and_no_longer() {
+        let mut backlog = Backlog::new();
+        let mut first_read_after = |wait| {
+            backlog.first_open = 7;
+            backlog.look_back(backlog.since + wait);
+            backlog.first_open
+        };
+        assert_eq!(first_read_after(Duration::from_secs(300)), 7);
+        assert_eq!([Duration::from_secs(301); 5].map(first_read_after), [0, 0, 0, 0, 7]);
+    }
 
     #[test]
     fn only_what_would_pay_at_the_new_price_is_taken_up_again() {

@@ -9,6 +9,8 @@ import { Contract, Wallet, id, toQuantity } from 'ethers';
 
 import { startProcess } from '../support/processes.ts';
 import type { Process } from '../support/processes.ts';
+import { startProxy } from '../support/proxy.ts';
+import type { Change } from '../support/proxy.ts';
 import { setting } from '../support/settings.ts';
 import { startAnvil } from './anvil.ts';
 import { ETHER, commandOn, listToken, openBridge, sudo, vaultAt } from './bridge.ts';
@@ -31,8 +33,8 @@ export interface Bridge {
   vault: Contract;
   /** Starts the first or the second relay, each of which has an account. */
   startOutbound: (place: 0 | 1, terms?: Terms) => Process;
-  /** Opens both ways for ether, and gives a way to start the relay from Ethereum. */
-  openInbound: () => Promise<() => Process>;
+  /** Opens both ways for ether, and gives a way to start the relay from Ethereum, whose answers may be changed. */
+  openInbound: (change?: Change) => Promise<() => Process>;
 }
 
 export async function deployBridge(url: string, client: 'LightClient' | 'ThresholdClient' = 'LightClient'): Promise<Bridge> {
@@ -59,12 +61,13 @@ export async function deployBridge(url: string, client: 'LightClient' | 'Thresho
       const refreshing = refresh === undefined ? [] : [`--refresh=${refresh}`];
       return startProcess('relay', 'outbound', ...paying(place, ethereum), '--gateway', deployed.gateway, '--url', url, `--message-fee=${fee}`, ...refreshing);
     },
-    openInbound: async () => {
+    openInbound: async (change) => {
       const sealer = await startSealer(anvil);
       await openBridge(mortise, sealer.genesis, deployed.vault);
       await listToken(mortise, deployed.vault, ETHER, 1, 'ETH');
       await sudo(mortise, 'Gateway', 'set_exit', vaultAt(deployed.vault), ETHER, 10n ** 24n);
-      return () => startProcess('relay', '--ethereum', sealer.url, '--vault', deployed.vault, '--message-fee=0', '--url', url, '--suri=//Charlie', ...pace);
+      const ethereum = change ? await startProxy(sealer.url, change) : sealer.url;
+      return () => startProcess('relay', '--ethereum', ethereum, '--vault', deployed.vault, '--message-fee=0', '--url', url, '--suri=//Charlie', ...pace);
     },
   };
 }
