@@ -4,8 +4,6 @@
 
 mod clients;
 mod command;
-mod fuzzing;
-mod mutation;
 mod network;
 mod node;
 mod proxy;
@@ -16,7 +14,7 @@ mod witness;
 
 pub use clients::{client, run_client_tests, run_client_tests_with};
 pub use command::{Outcome, binary, mortise, repository};
-pub use fuzzing::fuzz;
+pub use mortise_mutation::fuzz;
 pub use network::{NAMES, Network, session_of, uri};
 pub use node::Node;
 pub use proxy::Proxy;

@@ -3,7 +3,6 @@
 use crate::{
     dice::Dice,
     link::Payload,
-    mutation::mutate,
     scenario::Conduct,
     sights::{self, Sight},
     wire::{self, BLOCK_ANNOUNCEMENT, Unit, Vote},
@@ -12,6 +11,7 @@ use bytes::Bytes;
 use codec::{DecodeAll, Encode};
 use mortise_crypto::hashing::blake2_256;
 use mortise_link::RequestError;
+use mortise_mutation::mutate;
 use mortise_primitives::{BlockId, BlockNumber, Hash};
 use mortise_signer::Statement;
 

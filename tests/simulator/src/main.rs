@@ -13,8 +13,6 @@ mod dice;
 mod link;
 #[cfg_attr(not(target_os = "linux"), path = "machine/unsupported.rs")]
 mod machine;
-#[path = "../../src/mutation.rs"]
-mod mutation;
 mod network;
 mod node;
 mod referee;

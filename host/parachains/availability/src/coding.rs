@@ -196,6 +196,20 @@ pub(crate) mod tests {
     }
 
     #[test]
+    fn fuzzed_receipts_and_pieces_give_the_data_or_an_error() {
+        let data = Vec::from_iter(0..100);
+        let (receipt, pieces) = coded(&data, 7);
+        mortise_mutation::fuzz(5_000, &[(receipt, &pieces[2..5]).encode()], |mut bytes| {
+            let Ok((receipt, found)) = <(Receipt, Vec<Piece>)>::decode(&mut bytes) else {
+                return false;
+            };
+            assert!(found.iter().filter(|it| it.holds(&receipt)).all(|it| pieces.contains(it)));
+            assert!(recover(&receipt, &found).ok().is_none_or(|recovered| recovered == data));
+            true
+        });
+    }
+
+    #[test]
     fn repeated_pieces_count_once_and_pieces_of_other_data_are_named() {
         let (receipt, pieces) = coded(b"one block", 4);
         assert_eq!(

@@ -340,6 +340,28 @@ fn a_forged_statement_counts_for_nothing_and_nor_does_a_vote_on_what_nobody_put_
     assert_eq!(table.add(subject, attest(4, &subject, Vote::Available)), Err(Forged));
 }
 
+#[test]
+fn fuzzed_notices_add_no_statement_that_was_not_signed_and_accuse_nobody() {
+    let subject = receipt(5, 0).subject();
+    let votes = [(0, Vote::Candidate), (1, Vote::Valid), (2, Vote::Invalid), (1, Vote::Available)];
+    let signed = votes.map(|(seat, vote)| attest(seat, &subject, vote));
+    let notice = |count: usize| Notice { subject, attestations: signed[..count].to_vec() };
+    mortise_mutation::fuzz(1_000, &[1, 4].map(|it| notice(it).message().to_vec()), |bytes| {
+        let Some(changed) = Notice::read(bytes) else { return false };
+        let mut clerk = clerk(4, 3, 0);
+        clerk.set_view(View { finalized: 5, ..View::default() });
+        // Before and after the truth, which it may then seem to contradict.
+        _ = clerk.hear(changed.clone());
+        clerk.hear(notice(4)).unwrap();
+        _ = clerk.hear(changed);
+        assert_eq!(Vec::from_iter(clerk.table.entries.keys()), [&subject]);
+        let entry = &clerk.table.entries[&subject];
+        assert!(entry.verdicts.values().chain(entry.keepers.values()).eq(&signed));
+        assert!(!clerk.step().iter().any(|action| matches!(action, Action::Report(_))));
+        true
+    });
+}
+
 /// Offers each in turn, and answers how many the clerk put forward.
 fn proposals(clerk: &mut Clerk, offers: &[(u8, Subject, bool)]) -> usize {
     clerk.set_view(View { finalized: 5, ..View::default() });

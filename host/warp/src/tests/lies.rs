@@ -252,3 +252,26 @@ fn a_warp_cannot_finish_on_another_state_than_its_targets() {
     warp.stage(&overlay.into_update().unwrap()).unwrap();
     assert!(warp.finish(&target).unwrap_err().to_string().contains("not that of the target"));
 }
+
+#[test]
+fn fuzzed_answers_neither_wedge_a_warp_nor_change_where_it_ends() {
+    let source = Source::with(45, 20);
+    let mut undisturbed = World::new([honest(&source)]);
+    undisturbed.assert_warps_to(&source);
+    for (turn, (_, request)) in undisturbed.asked.iter().enumerate() {
+        let truth = honest(&source)(request).1.unwrap();
+        mortise_mutation::fuzz(12, &[truth], |changed| {
+            let (mut truthful, lie, mut turns) = (honest(&source), changed.to_vec(), 0..);
+            let liar = Box::new(move |request: &Request| match turns.next() == Some(turn) {
+                true => (LATENCY, Ok(lie.clone())),
+                false => truthful(request),
+            });
+            let mut world = World::new([liar as Script]);
+            world.until(|world| world.asked.len() > turn);
+            world.connect(1, honest(&source));
+            world.assert_warps_to(&source);
+            assert!(world.reports.iter().all(|(blamed, _)| *blamed == peer(0)));
+            crate::wire::decode::<Answer>(changed).is_some()
+        });
+    }
+}
