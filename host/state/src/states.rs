@@ -1,8 +1,8 @@
 //! Where every [`Trie`](mortise_trie::Trie) of a store reads its records.
 //!
 //! A record never changes and an id is never used twice, so one bounded cache serves every fork
-//! and every age of the chain, and nothing in it can be stale. A record leaves it when it leaves the
-//! database, or a small state would in time fill the cache with its past.
+//! and every age of the chain, and nothing in it can be stale. Pruning and lost forks evict from it,
+//! or a small state would soon fill it with its past. The few records that they miss age out.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
