@@ -44,11 +44,17 @@ impl Merkle {
     #[inline]
     pub fn of(node: &[u8]) -> Self {
         if node.len() >= size_of::<Hash>() {
-            return Self { bytes: blake2_256(node), len: size_of::<Hash>() };
+            return Self::hashed(blake2_256(node));
         }
         let mut bytes = Hash::default();
         bytes[..node.len()].copy_from_slice(node);
         Self { bytes, len: node.len() }
+    }
+
+    /// Of a node that is no shorter than its hash.
+    #[inline]
+    pub fn hashed(hash: Hash) -> Self {
+        Self { bytes: hash, len: size_of::<Hash>() }
     }
 
     #[inline]

@@ -2,8 +2,9 @@
 
 use crate::nibbles::Path;
 use crate::node::Merkle;
-use crate::page::{Entry, Link, Page, Slot, Value};
+use crate::page::Page;
 use crate::records::RecordId;
+use crate::slot::{Entry, Link, Slot, Value};
 use crate::{Hash, ReadError, Trie, entries};
 
 /// The keys whose values differ between two states, ascending. For each state it holds the

@@ -1,15 +1,16 @@
 //! Hashing a trie that is given as a sorted list of keys and values.
 //!
-//! Nothing recurses, so keys may have any length. Memory is one unfinished node for each level.
+//! Keys may have any length, so nothing recurses over them. Memory is one unfinished node for each
+//! level.
 
 use codec::{Compact, Encode};
 use mortise_crypto::hashing::blake2_256;
 use rayon::prelude::*;
 
-use crate::Hash;
 use crate::nibbles::Path;
 use crate::node::{self, Merkle, NodeValue};
 use crate::workers::WORKERS;
+use crate::{Hash, lanes};
 
 /// Fewer values than this are hashed sooner than another thread wakes.
 const PARALLEL_VALUES: usize = 256;
@@ -26,9 +27,9 @@ pub(crate) trait Leaf {
     }
 }
 
-impl Leaf for (Vec<u8>, NodeValue<'_>) {
+impl<K: AsRef<[u8]>> Leaf for (K, NodeValue<'_>) {
     fn key(&self) -> Path<'_> {
-        Path::of(&self.0)
+        Path::of(self.0.as_ref())
     }
 
     fn value(&self) -> NodeValue<'_> {
@@ -44,28 +45,60 @@ pub fn root(entries: Vec<(Vec<u8>, Vec<u8>)>) -> Hash {
 
 /// The root of these values, each under its compact-encoded index.
 pub fn ordered_root(values: &[impl AsRef<[u8]> + Sync]) -> Hash {
-    root_of(index_keys(), hashed(values))
+    ordered_root_of(hashed(values))
 }
 
 /// As [`root`], or without `keys` as [`ordered_root`], but on the caller's thread alone.
 pub fn root_in_place(keys: Option<Vec<Vec<u8>>>, values: &[Vec<u8>]) -> Hash {
-    let values = values.iter().map(|value| NodeValue::of(value)).collect();
+    let values = values.chunks(PARALLEL_VALUES).flat_map(hashed_together).collect();
     match keys {
         Some(keys) => root_of(keys.into_iter(), values),
-        None => root_of(index_keys(), values),
+        None => ordered_root_of(values),
     }
-}
-
-fn index_keys() -> impl Iterator<Item = Vec<u8>> {
-    (0u64..).map(|index| Compact(index).encode())
 }
 
 fn hashed<V: AsRef<[u8]> + Sync>(values: &[V]) -> Vec<NodeValue<'_>> {
-    if values.len() < PARALLEL_VALUES {
-        values.iter().map(|value| NodeValue::of(value.as_ref())).collect()
-    } else {
-        WORKERS.install(|| values.par_iter().map(|value| NodeValue::of(value.as_ref())).collect())
+    if values.len() < 2 * PARALLEL_VALUES {
+        return hashed_together(values);
     }
+    WORKERS.install(|| values.par_chunks(PARALLEL_VALUES).flat_map_iter(hashed_together).collect())
+}
+
+fn hashed_together<V: AsRef<[u8]>>(values: &[V]) -> Vec<NodeValue<'_>> {
+    lanes::values(values.iter().map(V::as_ref))
+}
+
+/// A compact-encoded index. No such key starts with another, so the padding orders nothing.
+struct IndexKey {
+    padded: [u8; 16],
+    len: usize,
+}
+
+impl IndexKey {
+    fn of(index: u64) -> Self {
+        Compact(index).using_encoded(|key| {
+            let mut padded = [0; 16];
+            padded[..key.len()].copy_from_slice(key);
+            Self { padded, len: key.len() }
+        })
+    }
+}
+
+impl AsRef<[u8]> for IndexKey {
+    fn as_ref(&self) -> &[u8] {
+        &self.padded[..self.len]
+    }
+}
+
+fn ordered_root_of(values: Vec<NodeValue>) -> Hash {
+    let mut leaves: Vec<_> = (0..).map(IndexKey::of).zip(values).collect();
+    leaves.sort_unstable_by_key(|(key, _)| u128::from_be_bytes(key.padded));
+    root_hash(lanes::merkles(&[(&leaves[..], 0)])[0].as_slice())
+}
+
+/// A root is a hash even where the top node is short enough to be its own Merkle value.
+pub(crate) fn root_hash(merkle: &[u8]) -> Hash {
+    merkle.try_into().unwrap_or_else(|_| blake2_256(merkle))
 }
 
 fn root_of(keys: impl Iterator<Item = Vec<u8>>, values: Vec<NodeValue>) -> Hash {
@@ -80,7 +113,7 @@ fn root_of(keys: impl Iterator<Item = Vec<u8>>, values: Vec<NodeValue>) -> Hash 
 }
 
 /// A node whose children are still being written.
-struct Open<'a, L> {
+pub(crate) struct Open<'a, L> {
     /// Where its encoding starts in the buffer.
     start: usize,
     /// The nibbles above its partial key.
@@ -88,6 +121,15 @@ struct Open<'a, L> {
     /// The nibble at which its children differ.
     split: usize,
     unwritten: &'a [L],
+}
+
+impl<'a, L: Leaf> Open<'a, L> {
+    /// The leaves of each child, with the number of nibbles above it.
+    pub(crate) fn children(self) -> impl Iterator<Item = (&'a [L], usize)> {
+        let Self { split, unwritten, .. } = self;
+        let groups = unwritten.chunk_by(move |a, b| a.key().at(split) == b.key().at(split));
+        groups.map(move |group| (group, split + 1))
+    }
 }
 
 /// Appends to `out` the top node of `leaves`, which are sorted, distinct and share `depth` nibbles.
@@ -128,7 +170,8 @@ pub(crate) fn encode<L: Leaf>(
     }
 }
 
-fn open<'a, L: Leaf>(out: &mut Vec<u8>, leaves: &'a [L], depth: usize) -> Open<'a, L> {
+/// Appends the top node of `leaves`, all but its children.
+pub(crate) fn open<'a, L: Leaf>(out: &mut Vec<u8>, leaves: &'a [L], depth: usize) -> Open<'a, L> {
     let first = &leaves[0];
     let path = first.key().common(leaves[leaves.len() - 1].key());
     let value = (first.key().len == path.len).then(|| first.value());

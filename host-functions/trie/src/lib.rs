@@ -6,11 +6,14 @@
 
 mod compare;
 mod entries;
+mod lanes;
+mod lookups;
 mod overlay;
 mod page;
 mod proof;
 pub mod ranges;
 pub mod records;
+mod slot;
 #[cfg(test)]
 mod tests;
 mod trie;

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use crate::nibbles::Path;
 use crate::node::MAX_INLINE_VALUE_BYTES;
-use crate::page::Link;
+use crate::slot::Link;
 use crate::{Hash, ReadError, Trie, entries};
 
 impl Trie {

@@ -25,6 +25,12 @@ impl RecordId {
         Self::new(version, last_change, u16::MAX - nibbles as u16)
     }
 
+    /// Orders the ids of one version as their bytes do, in one comparison.
+    pub(crate) fn place_in_version(self) -> u64 {
+        let [_, _, _, _, _, _, last @ ..] = self.0;
+        u64::from_be_bytes(last)
+    }
+
     fn new(version: u64, change: u32, height: u16) -> Self {
         let mut id = [0; Self::BYTES];
         id[..8].copy_from_slice(&version.to_be_bytes());
@@ -40,6 +46,11 @@ impl RecordId {
 pub trait Source: Send + Sync {
     /// The record, or [`ReadError::Pruned`] if it is gone.
     fn record(&self, id: RecordId) -> Result<Arc<[u8]>, ReadError>;
+
+    /// [`Self::record`] for each, in order. A source may overlap the waits for them.
+    fn records(&self, ids: &[RecordId]) -> Result<Vec<Arc<[u8]>>, ReadError> {
+        ids.iter().map(|id| self.record(*id)).collect()
+    }
 
     /// A number above that of every earlier answer and every record ever stored.
     fn next_version(&self) -> u64;

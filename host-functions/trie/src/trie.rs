@@ -9,9 +9,10 @@ use foldhash::HashMap;
 use mortise_crypto::hashing::blake2_256;
 
 use crate::nibbles::Path;
-use crate::page::{Link, Page, Slot, Value};
+use crate::page::{Page, Record, Step};
 use crate::records::{NoDatabase, RecordId, Source};
-use crate::{Hash, ReadError, node};
+use crate::slot::{Link, Slot, Value};
+use crate::{Hash, ReadError, entries, node};
 
 /// The slot of a trie with no keys: a pack with no entries.
 const EMPTY_TOP: &[u8] = &[1, node::EMPTY[0]];
@@ -39,9 +40,7 @@ impl Trie {
 
     /// The state in `source` whose [`Update::top`](crate::Update::top) this is.
     pub fn open(source: Arc<dyn Source>, top: Arc<[u8]>) -> Result<Self, ReadError> {
-        // A root is a hash even where the node is short enough to be its own Merkle value.
-        let merkle = Slot::parse(&top, &[])?.merkle;
-        let root = merkle.try_into().unwrap_or_else(|_| blake2_256(merkle));
+        let root = entries::root_hash(Slot::parse(&top, &[])?.merkle);
         Ok(Self { source, held: None, top, root })
     }
 
@@ -79,10 +78,31 @@ impl Trie {
         }
     }
 
-    /// The page of a subtree below `depth` nibbles. Paths must grow, so even damage cannot loop.
+    /// The page of a subtree below `depth` nibbles.
     pub(crate) fn page(&self, id: RecordId, depth: usize) -> Result<Page, ReadError> {
-        let page = Page::parse(self.record(id)?)?;
-        if page.path().len >= depth { Ok(page) } else { Err(ReadError::Corrupt) }
+        let own = Record::parse(self.record(id)?, depth)?;
+        let base = own.base().map(|id| self.record(id)).transpose()?;
+        Page::of(own, base)
+    }
+
+    /// [`Self::page`] for each, in less time.
+    pub(crate) fn pages(&self, wanted: &[(RecordId, usize)]) -> Result<Vec<Page>, ReadError> {
+        if self.held.is_some() || wanted.len() < 2 {
+            return wanted.iter().map(|&(id, depth)| self.page(id, depth)).collect();
+        }
+        let records = self.source.records(&Vec::from_iter(wanted.iter().map(|it| it.0)))?;
+        let mut owns = Vec::with_capacity(wanted.len());
+        for (record, &(_, depth)) in records.into_iter().zip(wanted) {
+            owns.push(Record::parse(record, depth)?);
+        }
+        let bases = Vec::from_iter(owns.iter().filter_map(Record::base));
+        let mut bases = self.source.records(&bases)?.into_iter();
+        let mut pages = Vec::with_capacity(wanted.len());
+        for own in owns {
+            let base = own.base().and_then(|_| bases.next());
+            pages.push(Page::of(own, base)?);
+        }
+        Ok(pages)
     }
 
     pub(crate) fn load(&self, value: Value<Arc<[u8]>>) -> Result<Arc<[u8]>, ReadError> {
@@ -102,7 +122,6 @@ impl Trie {
         key: &[u8],
         mut visit: impl FnMut(Link<'_>, usize) -> Result<(), ReadError>,
     ) -> Result<Option<Value<Arc<[u8]>>>, ReadError> {
-        let wanted = Path::of(key);
         let (mut link, mut depth) = (self.top_link()?, 0);
         let mut page;
         loop {
@@ -111,15 +130,10 @@ impl Trie {
                 Link::Pack(pack) => return pack.get(key),
                 Link::Page(id) => self.page(id, depth)?,
             };
-            let path = page.path();
-            if path.common(wanted).len < path.len {
-                return Ok(None);
+            match page.step(key)? {
+                Step::End(value) => return Ok(value.map(Value::copied)),
+                Step::Down(child) => (link, depth) = (child, page.path().len + 1),
             }
-            if path.len == wanted.len {
-                return Ok(page.value()?.map(Value::copied));
-            }
-            let Some(slot) = page.slot(wanted.at(path.len))? else { return Ok(None) };
-            (link, depth) = (slot.link, path.len + 1);
         }
     }
 

@@ -5,7 +5,7 @@
 
 use std::fmt::Display;
 use std::fs::{self, File, TryLockError};
-use std::io::{Read, Write};
+use std::io::{Read, Seek, Write};
 use std::path::Path;
 
 use heed::types::Bytes;
@@ -15,7 +15,9 @@ use parking_lot::RwLock;
 use crate::StoreError;
 use crate::error::Fault;
 
-const FORMAT: u32 = 1;
+const FORMAT: u32 = 2;
+/// It lacks only patches, so a database of this format is also one of [`FORMAT`].
+const FIRST_FORMAT: u32 = 1;
 /// Holds [`FORMAT`] as text, so that it can be read whatever the engine, and is the lock.
 const FORMAT_FILE: &str = "format";
 /// Reads at one moment, each on its own thread.
@@ -135,7 +137,13 @@ fn lock(directory: &Path) -> Result<File, StoreError> {
     let failed = |error| unavailable(directory, error);
     fs::create_dir_all(directory).map_err(failed)?;
     let path = directory.join(FORMAT_FILE);
-    let file = File::options().read(true).append(true).create(true).open(path).map_err(failed)?;
+    let file = File::options()
+        .read(true)
+        .write(true)
+        .create(true)
+        .truncate(false)
+        .open(path)
+        .map_err(failed)?;
     match file.try_lock() {
         Ok(()) => Ok(file),
         Err(TryLockError::WouldBlock) => Err(StoreError::Locked(directory.into())),
@@ -143,16 +151,24 @@ fn lock(directory: &Path) -> Result<File, StoreError> {
     }
 }
 
-/// Checks the version in the format file, or writes it if the database is new.
+/// Checks the version in the format file, and writes it if the database is new or older.
 fn check_format(directory: &Path, mut file: &File) -> Result<(), StoreError> {
     let failed = |error| unavailable(directory, error);
     let mut text = Vec::new();
     file.take(16).read_to_end(&mut text).map_err(failed)?;
+    // One write over the old digit, so that a crash leaves one version or the other.
+    let mut mark = || {
+        let line = format!("{FORMAT:<width$}\n", width = text.len().saturating_sub(1));
+        file.rewind()?;
+        file.write_all(line.as_bytes())?;
+        file.sync_all()
+    };
     if text.is_empty() && !directory.join("data.mdb").exists() {
-        return writeln!(file, "{FORMAT}").and_then(|()| file.sync_all()).map_err(failed);
+        return mark().map_err(failed);
     }
     match String::from_utf8_lossy(&text).trim().parse() {
         Ok(FORMAT) => Ok(()),
+        Ok(FIRST_FORMAT) => mark().map_err(failed),
         Ok(newer) if newer > FORMAT => Err(StoreError::NewerFormat(newer)),
         _ => Err(StoreError::Damaged("its format file names no version")),
     }

@@ -7,6 +7,7 @@ use heed::RwTxn;
 use mortise_trie::Hash;
 use mortise_trie::records::RecordId;
 
+use crate::cache::Cache;
 use crate::database::Table;
 use crate::error::Fault;
 use crate::rows::{Head, Kind, Placement};
@@ -30,12 +31,12 @@ impl Job {
         }
     }
 
-    /// Tells `released` of each record that pruning gives up.
+    /// The records that pruning gives up leave `cache` too.
     pub(crate) fn write(
         &self,
         table: Table,
         txn: &mut RwTxn<'_>,
-        released: impl Fn(&RecordId),
+        cache: &Cache,
     ) -> Result<(), Fault> {
         let row = Kind::Head.row(table, &[]);
         let mut head: Head = row.require(txn)?;
@@ -43,7 +44,7 @@ impl Job {
             Self::Insert(block) => insert(table, txn, &mut head, block)?,
             Self::Finalize { step, justification } => {
                 finalize(table, txn, &mut head, step, justification)?;
-                prune(table, txn, &mut head, step.finalized.len() + PRUNING_CATCH_UP, released)?;
+                prune(table, txn, &mut head, step.finalized.len() + PRUNING_CATCH_UP, cache)?;
             }
         }
         row.put(txn, &head.encode())
@@ -120,7 +121,7 @@ fn prune(
     txn: &mut RwTxn<'_>,
     head: &mut Head,
     limit: usize,
-    released: impl Fn(&RecordId),
+    cache: &Cache,
 ) -> Result<(), Fault> {
     let oldest_kept = head.finalized.map_or(0, |block| head.pruning.oldest_kept(block.number));
     for dropped in (head.first_state..oldest_kept).take(limit) {
@@ -129,7 +130,9 @@ fn prune(
             Kind::Finalized.row(table, &head.first_state.to_be_bytes()).require(txn)?;
         let replaced = Kind::Replaced.row(table, &child);
         let ids: Vec<[u8; RecordId::BYTES]> = replaced.require(txn)?;
-        segments::release(table, txn, ids.into_iter().map(RecordId).inspect(&released).collect())?;
+        let ids = Vec::from_iter(ids.into_iter().map(RecordId));
+        cache.remove_all(&ids);
+        segments::release(table, txn, ids)?;
         replaced.delete(txn)?;
     }
     Ok(())

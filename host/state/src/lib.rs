@@ -2,6 +2,7 @@
 //!
 //! Headers, bodies and justifications are opaque bytes. `docs/storage.md` has the format.
 
+mod cache;
 mod database;
 mod error;
 mod forks;

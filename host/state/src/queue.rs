@@ -7,9 +7,9 @@ use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use mortise_trie::records::RecordId;
 use parking_lot::{Condvar, Mutex};
 
+use crate::cache::Cache;
 use crate::database::Database;
 use crate::jobs::Job;
 use crate::{NewBlock, StoreError};
@@ -78,7 +78,7 @@ impl Queue {
     }
 
     /// Writes jobs until one fails, or the queue is closing and empty.
-    pub(crate) fn write_all(&self, database: &Database, released: impl Fn(&RecordId)) {
+    pub(crate) fn write_all(&self, database: &Database, cache: &Cache) {
         loop {
             let mut state = self.state.lock();
             self.changed.wait_while(&mut state, |state| state.jobs.is_empty() && !state.closing);
@@ -90,7 +90,7 @@ impl Queue {
             }
             let write = || {
                 database.write(|table, txn| {
-                    jobs.iter().try_for_each(|job| job.write(table, txn, &released))
+                    jobs.iter().try_for_each(|job| job.write(table, txn, cache))
                 })
             };
             // A writer that died quietly would leave the node waiting for ever.

@@ -9,91 +9,84 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use mortise_trie::records::{RecordId, Source};
 use mortise_trie::{ReadError, Update};
-use quick_cache::Weighter;
-use quick_cache::sync::Cache;
 
+use crate::cache::Cache;
 use crate::database::Database;
 use crate::queue::Queue;
 use crate::spares::Spares;
 use crate::{Finalized, StoreError, segments};
 
-const CACHE_BYTES: u64 = 512 << 20;
-/// Only for sizing the cache's tables.
-const TYPICAL_RECORD_BYTES: u64 = 2 << 10;
 /// A longer record is cached only once it is read: most, such as a block's events, never are.
 const MAX_PRECACHED_BYTES: usize = 32 << 10;
-
-#[derive(Clone)]
-struct Footprint;
-
-impl Weighter<RecordId, Arc<[u8]>> for Footprint {
-    fn weight(&self, _: &RecordId, record: &Arc<[u8]>) -> u64 {
-        // The constant stands for the cache's own entry and the allocator's rounding.
-        record.len() as u64 + 128
-    }
-}
 
 pub(crate) struct States {
     pub(crate) database: Database,
     pub(crate) queue: Queue,
     pub(crate) spares: Spares,
-    cache: Cache<RecordId, Arc<[u8]>, Footprint>,
+    pub(crate) cache: Cache,
     next_version: AtomicU64,
 }
 
 impl States {
     pub(crate) fn new(database: Database, next_version: u64) -> Self {
-        let records = (CACHE_BYTES / TYPICAL_RECORD_BYTES) as usize;
-        let cache = Cache::with_weighter(records, CACHE_BYTES, Footprint);
         let (queue, spares) = Default::default();
-        Self { database, queue, spares, cache, next_version: next_version.into() }
+        Self { database, queue, spares, cache: Cache::new(), next_version: next_version.into() }
     }
 
     /// Moves the cache on to a new state, which is the likeliest to be read next.
     pub(crate) fn expect(&self, state: &Update) {
-        state.replaced().iter().for_each(|id| self.forget(id));
-        for (id, record) in state.created() {
-            if record.len() <= MAX_PRECACHED_BYTES {
-                self.cache.insert(*id, record.clone());
-            }
-        }
+        self.cache.remove_all(state.replaced());
+        let small =
+            state.created().iter().filter(|(_, record)| record.len() <= MAX_PRECACHED_BYTES);
+        self.cache.insert_all(small.cloned());
     }
 
     /// Lets go of what a durable step of finality has made useless.
     pub(crate) fn settle(&self, step: &Finalized) {
         for block in step.abandoned.iter().filter_map(|block| self.spares.block(&block.hash)) {
-            block.state.created().iter().for_each(|(id, _)| self.forget(id));
+            self.cache.remove_all(&Vec::from_iter(block.state.created().iter().map(|it| it.0)));
         }
         self.spares.settle(&step.finalized);
     }
 
-    pub(crate) fn forget(&self, id: &RecordId) {
-        self.cache.remove(id);
-    }
-
-    #[cfg(test)]
-    pub(crate) fn cached_records(&self) -> usize {
-        self.cache.len()
+    /// Finds the records that are none in `found`.
+    fn fetch_missing(
+        &self,
+        ids: &[RecordId],
+        found: &mut [Option<Arc<[u8]>>],
+    ) -> Result<(), ReadError> {
+        let mut missing = Vec::from_iter(ids.iter().zip(found).filter(|(_, it)| it.is_none()));
+        if missing.is_empty() {
+            return Ok(());
+        }
+        for (id, place) in &mut missing {
+            **place = self.queue.find(|block| block.record(**id));
+        }
+        // The transaction starts after the look in the queue, so it has whatever had left that.
+        let stored = self.database.read(|table, txn| {
+            for (id, place) in missing.iter_mut().filter(|(_, place)| place.is_none()) {
+                **place = segments::read(table, txn, **id)?;
+            }
+            Ok(())
+        });
+        stored.map_err(StoreError::from)?;
+        self.cache.insert_all(missing.iter().filter_map(|(id, it)| Some((**id, (**it).clone()?))));
+        for (id, place) in missing.into_iter().filter(|(_, place)| place.is_none()) {
+            *place = self.spares.record(*id);
+        }
+        Ok(())
     }
 }
 
 impl Source for States {
     fn record(&self, id: RecordId) -> Result<Arc<[u8]>, ReadError> {
-        if let Some(record) = self.cache.get(&id) {
-            return Ok(record);
-        }
-        let record = match self.queue.find(|block| block.record(id)) {
-            Some(record) => record,
-            None => {
-                let stored = self.database.read(|table, txn| segments::read(table, txn, id));
-                match stored.map_err(StoreError::from)? {
-                    Some(record) => record,
-                    None => return self.spares.record(id).ok_or(ReadError::Pruned),
-                }
-            }
-        };
-        self.cache.insert(id, record.clone());
-        Ok(record)
+        self.cache.get(&id).map_or_else(|| Ok(self.records(&[id])?.remove(0)), Ok)
+    }
+
+    fn records(&self, ids: &[RecordId]) -> Result<Vec<Arc<[u8]>>, ReadError> {
+        let mut found = self.cache.get_all(ids);
+        self.fetch_missing(ids, &mut found)?;
+        found.into_iter().map(|record| record.ok_or(ReadError::Pruned)).collect()
     }
 
     fn next_version(&self) -> u64 {

@@ -58,8 +58,7 @@ impl Store {
         let states = Arc::new(States::new(database, head.next_version));
         let shared = states.clone();
         let writer = thread::Builder::new().name("state-writer".into());
-        let writer =
-            writer.spawn(move || shared.queue.write_all(&shared.database, |id| shared.forget(id)));
+        let writer = writer.spawn(move || shared.queue.write_all(&shared.database, &shared.cache));
         Ok(Self {
             states,
             pruning: head.pruning,

@@ -1,6 +1,7 @@
 //! What an overlay holds under one key.
 
 use std::mem;
+use std::sync::Arc;
 
 use codec::{Compact, Decode, Encode};
 
@@ -28,6 +29,13 @@ impl Content {
             Self::Unknown | Self::Absent => None,
             Self::Plain(value) => Some(value.clone()),
             Self::List { count, items } => Some([&Compact(*count).encode(), &items[..]].concat()),
+        }
+    }
+
+    pub(super) fn to_shared(&self) -> Option<Arc<[u8]>> {
+        match self {
+            Self::Plain(value) => Some(value[..].into()),
+            _ => self.to_vec().map(Arc::from),
         }
     }
 

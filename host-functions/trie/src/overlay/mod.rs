@@ -10,10 +10,11 @@ use std::mem;
 use std::sync::Arc;
 
 use foldhash::HashMap;
+use rayon::prelude::*;
 
 use self::content::Content;
 use self::order::Order;
-use crate::page::Value;
+use crate::slot::Value;
 use crate::trie::successor;
 use crate::update::Change;
 use crate::workers::WORKERS;
@@ -21,6 +22,8 @@ use crate::{Hash, ReadError, Trie, Update, Witness};
 
 /// Reads are remembered only while the overlay knows fewer keys than this.
 const REMEMBERED_KEYS: usize = 1 << 16;
+/// How many keys one thread reads ahead at a time.
+const PREFETCHED_TOGETHER: usize = 128;
 
 /// A commit or rollback came with no transaction open.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -104,6 +107,30 @@ impl Overlay {
             self.cells[cell].content = value.clone().into();
         }
         Ok(value)
+    }
+
+    /// Reads `keys` on all cores, so that later reads of them are quick. It changes no answer, and
+    /// leaves any error to the read that needs the key. Over a witness it does nothing.
+    pub fn prefetch(&mut self, mut keys: Vec<Vec<u8>>) {
+        let Base::Whole(trie) = &self.base else { return };
+        keys.retain(|key| !self.index.contains_key(&key[..]));
+        keys.truncate(REMEMBERED_KEYS.saturating_sub(self.cells.len()));
+        let find = |keys| trie.find_all(keys);
+        let found: Vec<_> = match keys.len() {
+            ..=PREFETCHED_TOGETHER => vec![find(&keys)],
+            _ => WORKERS.install(|| keys.par_chunks(PREFETCHED_TOGETHER).map(find).collect()),
+        };
+        for (keys, values) in keys.chunks(PREFETCHED_TOGETHER).zip(found) {
+            for (key, value) in keys.iter().zip(values.unwrap_or_default()) {
+                let content = match value {
+                    None => Content::Absent,
+                    Some(Value::Embedded(bytes)) => Content::Plain(bytes.to_vec()),
+                    Some(Value::Separate(..)) => continue,
+                };
+                let cell = self.cell(key);
+                self.cells[cell].content = content;
+            }
+        }
     }
 
     /// Whether `key` has a value.
@@ -270,7 +297,7 @@ impl Overlay {
 
 fn changes(cells: &[Cell]) -> Vec<Change> {
     let changed = cells.iter().filter(|cell| cell.changed);
-    changed.map(|cell| (cell.key.clone(), cell.content.to_vec().map(Arc::from))).collect()
+    changed.map(|cell| (cell.key.clone(), cell.content.to_shared())).collect()
 }
 
 impl Base {

@@ -1,6 +1,6 @@
 //! The size of a state, from a sample of its pages.
 
-use crate::page::Link;
+use crate::slot::Link;
 use crate::{ReadError, Trie};
 
 /// How many paths down the trie are followed.

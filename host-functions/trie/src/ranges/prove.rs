@@ -4,8 +4,9 @@ use mortise_crypto::hashing::blake2_256;
 
 use super::{Item, MAX_PROVEN_VALUE_BYTES, Prefix, RangeProof};
 use crate::nibbles::Path;
-use crate::page::{Entry, Link, Page, Value};
+use crate::page::Page;
 use crate::records::RecordId;
+use crate::slot::{Entry, Link, Value};
 use crate::{Hash, ReadError, Trie, entries};
 
 enum Subtree {

@@ -1,18 +1,22 @@
 //! Seeded inputs that reach every shape of node, and `sp-trie` as the oracle.
 
 mod comparisons;
+mod lookups;
 mod overlay;
+mod patches;
 mod proofs;
 mod ranges;
 mod updates;
 mod witnesses;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rand::prelude::*;
 use sp_core::Blake2Hasher;
 use sp_trie::{LayoutV1, TrieConfiguration};
 
+use crate::records::RecordId;
+use crate::slot::{Link, Value};
 use crate::{Hash, MAX_KEY_BYTES, Overlay, Trie};
 
 type Layout = LayoutV1<Blake2Hasher>;
@@ -53,4 +57,31 @@ fn random_model(rng: &mut StdRng) -> Model {
 
 fn next_in(model: &Model, key: &[u8]) -> Option<Vec<u8>> {
     model.keys().find(|other| other[..] > *key).cloned()
+}
+
+fn reachable(trie: &Trie, link: Link<'_>, ids: &mut BTreeSet<RecordId>) {
+    let mut values = Vec::new();
+    match link {
+        Link::Pack(pack) => values.extend(pack.entries().unwrap().into_iter().map(|e| e.value)),
+        Link::Page(id) => {
+            assert!(ids.insert(id));
+            let page = trie.page(id, 0).unwrap();
+            assert!(page.base().is_none_or(|base| ids.insert(base)));
+            values.extend(page.value().unwrap().map(Value::copied));
+            for slot in (0..16).filter_map(|nibble| page.slot(nibble).unwrap()) {
+                reachable(trie, slot.link, ids);
+            }
+        }
+    }
+    for value in values {
+        if let Value::Separate(_, id) = value {
+            assert!(ids.insert(id));
+        }
+    }
+}
+
+fn holds_just_what_it_uses(trie: &Trie) -> bool {
+    let mut in_use = BTreeSet::new();
+    reachable(trie, trie.top_link().unwrap(), &mut in_use);
+    in_use == trie.held.as_ref().unwrap().keys().copied().collect()
 }

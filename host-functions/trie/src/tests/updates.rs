@@ -1,32 +1,9 @@
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use mortise_crypto::hashing::blake2_256;
 
 use super::*;
-use crate::page::{Link, Value};
-use crate::records::RecordId;
 use crate::{ReadError, workers};
-
-fn reachable(trie: &Trie, link: Link<'_>, ids: &mut BTreeSet<RecordId>) {
-    let mut values = Vec::new();
-    match link {
-        Link::Pack(pack) => values.extend(pack.entries().unwrap().into_iter().map(|e| e.value)),
-        Link::Page(id) => {
-            assert!(ids.insert(id));
-            let page = trie.page(id, 0).unwrap();
-            values.extend(page.value().unwrap().map(Value::copied));
-            for slot in (0..16).filter_map(|nibble| page.slot(nibble).unwrap()) {
-                reachable(trie, slot.link, ids);
-            }
-        }
-    }
-    for value in values {
-        if let Value::Separate(_, id) = value {
-            assert!(ids.insert(id));
-        }
-    }
-}
 
 #[test]
 fn successive_updates_match_the_oracle_and_keep_exactly_the_records_in_use() {
@@ -53,13 +30,7 @@ fn successive_updates_match_the_oracle_and_keep_exactly_the_records_in_use() {
             assert!(update.created().is_sorted_by(|a, b| a.0 < b.0), "seed {seed}");
             trie = update.into_trie();
 
-            let mut in_use = BTreeSet::new();
-            reachable(&trie, trie.top_link().unwrap(), &mut in_use);
-            assert_eq!(
-                in_use,
-                trie.held.as_ref().unwrap().keys().copied().collect(),
-                "seed {seed}"
-            );
+            assert!(holds_just_what_it_uses(&trie), "seed {seed}");
 
             let mut keys: Vec<_> = (0..20).map(|_| random_key(rng)).collect();
             keys.extend(model.keys().cloned().sample(rng, 20));

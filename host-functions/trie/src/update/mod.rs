@@ -1,6 +1,8 @@
 //! The difference between a state and its child. It holds the changes and the new records.
 
+mod branch;
 mod rewrite;
+mod subtree;
 
 use std::sync::Arc;
 

@@ -2,24 +2,26 @@
 //!
 //! Going down, a subtree is opened into a branch at the path that it shares with its changes.
 //! Coming up, that branch is closed into whatever is left: nothing, its only child, a pack or a
-//! new page. The records and their order do not depend on the number of threads.
+//! new page. Neighbouring subtrees go through each level together, so that their pages are fetched
+//! and their nodes hashed in batches. The records and their order do not depend on the number of
+//! threads.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use mortise_crypto::hashing::blake2_256;
-use rayon::prelude::*;
 
 use super::Change;
-use crate::entries::{self, Leaf};
+use super::branch::{Branch, Child};
+use super::subtree::{self, Subtree};
 use crate::nibbles::Path;
-use crate::node::Merkle;
-use crate::page::{EMBEDDED_VALUE_BYTES, Entry, Link, PACK_BYTES, Page, Slot, Value};
+use crate::page;
 use crate::records::RecordId;
+use crate::slot::{EMBEDDED_VALUE_BYTES, Entry, Link, PACK_BYTES, Value};
 use crate::{ReadError, Trie};
 
-/// A branch with fewer changes than this is not worth sharing among threads.
-const PARALLEL_CHANGES: usize = 128;
+/// Subtrees go together while they have at most this many changes, whose pages fit a core's cache.
+const CHANGES_TOGETHER: usize = 128;
 /// A waiting thread runs other jobs on its stack, so only the shallow levels may wait.
 const PARALLEL_LEVELS: usize = 12;
 
@@ -29,32 +31,22 @@ pub(super) struct Records {
     pub(super) replaced: Vec<RecordId>,
 }
 
-/// What one job makes, and the buffers that it reuses.
-#[derive(Default)]
-struct Output {
-    records: Records,
-    page_buffer: Vec<u8>,
-    node_buffer: Vec<u8>,
+/// A subtree with its changes, of which there is at least one.
+struct Job {
+    start: Start,
+    changes: Range<usize>,
 }
 
-/// A subtree that is not hashed yet, because its partial key depends on where it ends up.
-enum Subtree {
-    Pack(Vec<Entry>),
-    Page(RecordId, Page),
-}
-
-const EMPTY: Subtree = Subtree::Pack(Vec::new());
-
-enum Child<'a> {
-    Untouched(Slot<'a>),
+enum Start {
+    /// A page, with the number of nibbles above it.
+    Stored(RecordId, usize),
     Loose(Subtree),
 }
 
-/// A branch being changed. It may have any number of children, sorted by nibble.
-struct Branch<'a> {
-    path: Path<'a>,
-    value: Option<Value<Arc<[u8]>>>,
-    children: Vec<(u8, Child<'a>)>,
+enum Stage<'a> {
+    /// With the id that a new page would get.
+    Open(RecordId, Branch<'a>),
+    Closed(Subtree),
 }
 
 struct Rewrite<'a> {
@@ -69,238 +61,211 @@ pub(super) fn rewrite(
     version: u64,
     changes: &[Change],
 ) -> Result<(Arc<[u8]>, Records), ReadError> {
+    let mut records = Records::default();
     if changes.is_empty() {
-        return Ok((trie.top.clone(), Records::default()));
+        return Ok((trie.top.clone(), records));
     }
-    let rewrite = Rewrite { trie, version, changes };
-    let mut out = Output::default();
-    let before = rewrite.load(trie.top_link()?, 0)?;
-    let after = rewrite.apply(before, 0..changes.len(), 0, &mut out)?;
+    let start = Start::Loose(Subtree::load(trie, trie.top_link()?, 0)?);
+    let whole = Job { start, changes: 0..changes.len() };
+    let after = Rewrite { trie, version, changes }.apply(vec![whole], 0, &mut records)?.remove(0);
     let mut top = Vec::new();
-    after.write_slot(&mut top, 0, 0, &mut out.node_buffer)?;
-    Ok((top.into(), out.records))
+    after.write_slot(&mut top, subtree::merkles(&[(&after, 0)])?[0], 0);
+    records.created.sort_unstable_by_key(|(id, _)| id.place_in_version());
+    Ok((top.into(), records))
 }
 
-impl Rewrite<'_> {
-    fn key(&self, change: usize) -> Path<'_> {
+impl<'a> Rewrite<'a> {
+    fn key(&self, change: usize) -> Path<'a> {
         Path::of(&self.changes[change].0)
     }
 
-    fn load(&self, link: Link<'_>, depth: usize) -> Result<Subtree, ReadError> {
-        Ok(match link {
-            Link::Pack(pack) => Subtree::Pack(pack.entries()?),
-            Link::Page(id) => Subtree::Page(id, self.trie.page(id, depth)?),
-        })
-    }
-
-    fn loosen(&self, child: Child<'_>, parent: Path<'_>) -> Result<Subtree, ReadError> {
-        match child {
-            Child::Untouched(slot) => self.load(slot.link, parent.len + 1),
-            Child::Loose(subtree) => Ok(subtree),
-        }
-    }
-
-    /// `subtree` after the changes in `range`, of which there is at least one.
+    /// Each job's subtree after its changes.
     fn apply(
         &self,
-        subtree: Subtree,
-        mut range: Range<usize>,
+        jobs: Vec<Job>,
         level: usize,
-        out: &mut Output,
-    ) -> Result<Subtree, ReadError> {
-        let shared = self.key(range.start).common(self.key(range.end - 1));
-        let opened;
+        records: &mut Records,
+    ) -> Result<Vec<Subtree>, ReadError> {
+        let changes: usize = jobs.iter().map(|job| job.changes.len()).sum();
+        if jobs.len() > 1 && changes > CHANGES_TOGETHER {
+            return self.apply_in_halves(jobs, level, records);
+        }
+        let (mut stages, mut below) = (Vec::with_capacity(jobs.len()), Vec::new());
+        for (subtree, changes) in self.load(jobs)? {
+            stages.push(self.open(subtree, changes, &mut below, records)?);
+        }
+        let children =
+            if below.is_empty() { Vec::new() } else { self.apply(below, level + 1, records)? };
+        self.close(stages, children, records)
+    }
+
+    fn apply_in_halves(
+        &self,
+        mut first: Vec<Job>,
+        level: usize,
+        records: &mut Records,
+    ) -> Result<Vec<Subtree>, ReadError> {
+        let (second, mut later) = (first.split_off(first.len() / 2), Records::default());
+        let first = || self.apply(first, level, records);
+        let second = || self.apply(second, level, &mut later);
+        let (first, second) =
+            if level < PARALLEL_LEVELS { rayon::join(first, second) } else { (first(), second()) };
+        let mut subtrees = first?;
+        subtrees.extend(second?);
+        records.created.extend(later.created);
+        records.replaced.extend(later.replaced);
+        Ok(subtrees)
+    }
+
+    fn load(
+        &self,
+        jobs: Vec<Job>,
+    ) -> Result<impl Iterator<Item = (Subtree, Range<usize>)>, ReadError> {
+        let stored = jobs.iter().filter_map(|job| match job.start {
+            Start::Stored(id, depth) => Some((id, depth)),
+            Start::Loose(_) => None,
+        });
+        let pages = self.trie.pages(&Vec::from_iter(stored))?;
+        let firsts = jobs.iter().filter(|job| matches!(job.start, Start::Stored(..)));
+        let mut parts = Vec::with_capacity(17 * pages.len());
+        for (page, job) in pages.iter().zip(firsts) {
+            parts.push(page.bytes_for(&self.changes[job.changes.start].0));
+            parts.extend(page.slot_heads().filter(|head| !head.is_empty()));
+        }
+        page::warm(&parts);
+        let mut pages = pages.into_iter();
+        Ok(jobs.into_iter().map(move |Job { start, changes }| match start {
+            Start::Stored(id, _) => {
+                (Subtree::Page(id, pages.next().expect("each was just loaded")), changes)
+            }
+            Start::Loose(subtree) => (subtree, changes),
+        }))
+    }
+
+    /// Makes the change at the top of `subtree`, and adds a job to `below` for each changed child.
+    fn open(
+        &self,
+        subtree: Subtree,
+        mut changes: Range<usize>,
+        below: &mut Vec<Job>,
+        records: &mut Records,
+    ) -> Result<Stage<'a>, ReadError> {
+        let shared = self.key(changes.start).common(self.key(changes.end - 1));
         let mut branch = match subtree {
-            Subtree::Pack(entries) => Branch::of_entries(shared, entries),
+            Subtree::Pack(mut entries) => {
+                if changes.len() == 1 && self.change_in_pack(&mut entries, changes.start, records) {
+                    return Ok(Stage::Closed(Subtree::Pack(entries)));
+                }
+                Branch::of_entries(shared, entries)
+            }
             Subtree::Page(id, page) => {
                 let path = shared.common(page.path());
                 if path.len == page.path().len {
-                    out.records.replaced.push(id);
-                    opened = page;
-                    Branch::of_page(&opened)?
+                    Branch::of_page(path, id, page)?
                 } else {
-                    let child = (page.path().at(path.len), Child::Loose(Subtree::Page(id, page)));
-                    Branch { path, value: None, children: vec![child] }
+                    Branch::above(path, page.path().at(path.len), Subtree::Page(id, page))
                 }
             }
         };
-        let id = RecordId::page(self.version, index(range.end - 1), branch.path.len);
-        if self.key(range.start).len == branch.path.len {
-            self.change_value(&mut branch, range.start, &mut out.records);
-            range.start += 1;
+        let depth = branch.path.len;
+        let id = RecordId::page(self.version, index(changes.end - 1), depth);
+        if self.key(changes.start).len == depth {
+            branch.value = self.replace_value(branch.value.take(), changes.start, records);
+            changes.start += 1;
         }
-        self.change_children(&mut branch, range, level, out)?;
-        self.close(branch, id, out)
+        while !changes.is_empty() {
+            let nibble = self.key(changes.start).at(depth);
+            let same = |(key, _): &Change| Path::of(key).at(depth) == nibble;
+            let end = changes.start + self.changes[changes.clone()].partition_point(same);
+            let start = match branch.take_child(nibble)? {
+                Child::Stored(Link::Page(id)) => Start::Stored(id, depth + 1),
+                Child::Stored(Link::Pack(pack)) => Start::Loose(Subtree::Pack(pack.entries()?)),
+                Child::Loose(subtree) => Start::Loose(subtree),
+            };
+            below.push(Job { start, changes: changes.start..end });
+            changes.start = end;
+        }
+        Ok(Stage::Open(id, branch))
     }
 
-    fn change_value(&self, branch: &mut Branch<'_>, change: usize, records: &mut Records) {
-        if let Some(Value::Separate(_, id)) = branch.value {
+    /// Makes the change and answers true, if the entries surely stay one pack. A single key does.
+    fn change_in_pack(
+        &self,
+        entries: &mut Vec<Entry>,
+        change: usize,
+        records: &mut Records,
+    ) -> bool {
+        let (key, value) = &self.changes[change];
+        let place = entries.binary_search_by(|entry| entry.key[..].cmp(key));
+        let others = entries.iter().enumerate().filter(|(index, _)| Ok(*index) != place);
+        let others: usize = others.map(|(_, entry)| entry.weight()).sum();
+        // A separate value weighs less than its bytes do.
+        let most = value.as_ref().map_or(0, |value| Value::Embedded(value).weight(key.len()));
+        if others > 0 && others + most > PACK_BYTES {
+            return false;
+        }
+        let (Ok(index) | Err(index)) = place;
+        let old = place.is_ok().then(|| entries.remove(index).value);
+        if let Some(value) = self.replace_value(old, change, records) {
+            entries.insert(index, Entry::new(key, value));
+        }
+        true
+    }
+
+    fn replace_value(
+        &self,
+        old: Option<Value<Arc<[u8]>>>,
+        change: usize,
+        records: &mut Records,
+    ) -> Option<Value<Arc<[u8]>>> {
+        if let Some(Value::Separate(_, id)) = old {
             records.replaced.push(id);
         }
-        branch.value = self.changes[change].1.clone().map(|value| {
+        self.changes[change].1.clone().map(|value| {
             if value.len() <= EMBEDDED_VALUE_BYTES {
                 return Value::Embedded(value);
             }
             let (hash, id) = (blake2_256(&value), RecordId::value(self.version, index(change)));
             records.created.push((id, value));
             Value::Separate(hash, id)
-        });
+        })
     }
 
-    fn change_children(
+    /// The simplest subtree that holds each branch, once it has its changed `children` back.
+    fn close(
         &self,
-        branch: &mut Branch<'_>,
-        mut range: Range<usize>,
-        level: usize,
-        out: &mut Output,
-    ) -> Result<(), ReadError> {
-        let path = branch.path;
-        let parallel = range.len() >= PARALLEL_CHANGES && level < PARALLEL_LEVELS;
-        let mut jobs = Vec::new();
-        while !range.is_empty() {
-            let nibble = self.key(range.start).at(path.len);
-            let same = |(key, _): &Change| Path::of(key).at(path.len) == nibble;
-            let end = range.start + self.changes[range.clone()].partition_point(same);
-            jobs.push((nibble, branch.take_child(nibble), range.start..end));
-            range.start = end;
+        mut stages: Vec<Stage<'a>>,
+        children: Vec<Subtree>,
+        records: &mut Records,
+    ) -> Result<Vec<Subtree>, ReadError> {
+        let mut children = children.into_iter();
+        for stage in &mut stages {
+            if let Stage::Open(_, branch) = stage {
+                branch.put_back(&mut children);
+                if let Some(subtree) = branch.collapse(self.trie)? {
+                    records.replaced.extend(branch.old_records());
+                    *stage = Stage::Closed(subtree);
+                }
+            }
         }
-        let run = |child: Option<Child<'_>>, range, out: &mut Output| {
-            let subtree = child.map_or(Ok(EMPTY), |child| self.loosen(child, path))?;
-            self.apply(subtree, range, level + 1, out)
+        let mut unhashed = Vec::new();
+        for stage in &stages {
+            if let Stage::Open(_, branch) = stage {
+                unhashed.extend(branch.unhashed());
+            }
+        }
+        let merkles = subtree::merkles(&unhashed)?;
+        let (mut merkles, mut scratch) = (&merkles[..], Vec::new());
+        let close = |stage| match stage {
+            Stage::Closed(subtree) => Ok(subtree),
+            Stage::Open(id, branch) => {
+                let page = branch.to_page(&mut merkles, &mut scratch)?;
+                records.replaced.extend(branch.old_records().filter(|&it| Some(it) != page.base()));
+                records.created.push((id, page.record()));
+                Ok(Subtree::Page(id, page))
+            }
         };
-        if parallel {
-            let apart = |(nibble, child, range)| {
-                let mut out = Output::default();
-                (nibble, run(child, range, &mut out), out.records)
-            };
-            for (nibble, subtree, records) in jobs.into_par_iter().map(apart).collect::<Vec<_>>() {
-                branch.put_child(nibble, subtree?);
-                out.records.created.extend(records.created);
-                out.records.replaced.extend(records.replaced);
-            }
-        } else {
-            for (nibble, child, range) in jobs {
-                branch.put_child(nibble, run(child, range, out)?);
-            }
-        }
-        Ok(())
-    }
-
-    /// The simplest subtree that holds `branch`. It uses `id` if it needs a new page.
-    fn close(&self, branch: Branch, id: RecordId, out: &mut Output) -> Result<Subtree, ReadError> {
-        let packable = branch.fits_a_pack()?;
-        let Branch { path, value, mut children } = branch;
-        if value.is_none() && children.len() <= 1 {
-            return children.pop().map_or(Ok(EMPTY), |(_, child)| self.loosen(child, path));
-        }
-        if packable {
-            let own = value.map(|value| Entry { key: path.whole_bytes().to_vec(), value });
-            let mut entries = Vec::from_iter(own);
-            for (_, child) in children {
-                match self.loosen(child, path)? {
-                    Subtree::Pack(below) => entries.extend(below),
-                    Subtree::Page(..) => unreachable!("a branch above a page fits no pack"),
-                }
-            }
-            return Ok(Subtree::Pack(entries));
-        }
-        let mut children = children.iter().peekable();
-        let page = Page::build(&mut out.page_buffer, path, value.as_ref(), |nibble, page| {
-            match children.next_if(|(next, _)| *next == nibble) {
-                Some((_, Child::Untouched(slot))) => page.extend_from_slice(slot.bytes),
-                Some((_, Child::Loose(subtree))) => {
-                    subtree.write_slot(page, path.len + 1, path.len / 2, &mut out.node_buffer)?
-                }
-                None => {}
-            }
-            Ok(())
-        })?;
-        out.records.created.push((id, page.record()));
-        Ok(Subtree::Page(id, page))
-    }
-}
-
-impl<'a> Branch<'a> {
-    fn of_page(page: &'a Page) -> Result<Self, ReadError> {
-        let mut children = Vec::with_capacity(16);
-        for nibble in 0..16 {
-            children.extend(page.slot(nibble)?.map(|slot| (nibble, Child::Untouched(slot))));
-        }
-        Ok(Self { path: page.path(), value: page.value()?.map(Value::copied), children })
-    }
-
-    /// Spreads `entries` below the part of `path` that they all share.
-    fn of_entries(path: Path<'a>, entries: Vec<Entry>) -> Self {
-        let path = entries.iter().fold(path, |path, entry| path.common(entry.key()));
-        let mut branch = Self { path, value: None, children: Vec::new() };
-        for entry in entries {
-            if entry.key().len == path.len {
-                branch.value = Some(entry.value);
-                continue;
-            }
-            let nibble = entry.key().at(path.len);
-            match branch.children.last_mut() {
-                Some((last, Child::Loose(Subtree::Pack(group)))) if *last == nibble => {
-                    group.push(entry)
-                }
-                _ => branch.children.push((nibble, Child::Loose(Subtree::Pack(vec![entry])))),
-            }
-        }
-        branch
-    }
-
-    fn take_child(&mut self, nibble: u8) -> Option<Child<'a>> {
-        let position = self.children.iter().position(|(own, _)| *own == nibble)?;
-        Some(self.children.remove(position).1)
-    }
-
-    fn put_child(&mut self, nibble: u8, subtree: Subtree) {
-        if !matches!(&subtree, Subtree::Pack(entries) if entries.is_empty()) {
-            let position = self.children.partition_point(|(own, _)| *own < nibble);
-            self.children.insert(position, (nibble, Child::Loose(subtree)));
-        }
-    }
-
-    /// Whether all of it is small enough for one pack. A single key always is.
-    fn fits_a_pack(&self) -> Result<bool, ReadError> {
-        let mut weight = self.value.as_ref().map_or(0, |value| value.weight(self.path.len / 2));
-        for (_, child) in &self.children {
-            weight += match child {
-                Child::Untouched(Slot { link: Link::Pack(pack), .. }) => pack.weight()?,
-                Child::Loose(Subtree::Pack(entries)) => {
-                    entries.iter().map(|entry| entry.value.weight(entry.key.len())).sum()
-                }
-                _ => return Ok(false),
-            };
-            if weight > PACK_BYTES {
-                return Ok(false);
-            }
-        }
-        Ok(true)
-    }
-}
-
-impl Subtree {
-    /// Hashes it as it is below `depth` nibbles. Packed keys lose their first `skip` bytes.
-    fn write_slot(
-        &self,
-        out: &mut Vec<u8>,
-        depth: usize,
-        skip: usize,
-        node: &mut Vec<u8>,
-    ) -> Result<(), ReadError> {
-        node.clear();
-        match self {
-            Self::Pack(entries) => {
-                entries::encode(node, entries, depth, |_, _| {});
-                Slot::write_pack(out, Merkle::of(node).as_slice(), entries, skip);
-            }
-            Self::Page(id, page) => {
-                page.encode(node, depth)?;
-                Slot::write_link(out, Merkle::of(node).as_slice(), *id);
-            }
-        }
-        Ok(())
+        stages.into_iter().map(close).collect()
     }
 }
 

@@ -213,10 +213,10 @@ fn the_cache_keeps_nothing_of_pruned_states_and_lost_forks() {
         assert_whole(&store, &parent);
         assert!(contents(&store.spare(&lost.id.hash).unwrap().state) == Ok(lost.model));
     }
-    let cached = store.states.cached_records();
+    let cached = store.states.cache.len();
     drop(store);
 
     let store = Store::open(directory.path(), None).unwrap();
     assert_whole(&store, &head);
-    assert_eq!(cached, store.states.cached_records());
+    assert_eq!(cached, store.states.cache.len());
 }

@@ -1,0 +1,95 @@
+//! Hashing many nodes and values at once, one in each lane of the processor's vectors.
+//!
+//! A node needs its children's hashes, so tries are hashed a level at a time, side by side.
+
+use blake2b_simd::Params;
+use blake2b_simd::many::{HashManyJob, hash_many};
+
+use crate::Hash;
+use crate::entries::{self, Leaf};
+use crate::node::{self, MAX_INLINE_VALUE_BYTES, Merkle, NodeValue};
+
+/// Enough to keep the lanes full, and few enough to stay in the processor's cache.
+const TOGETHER: usize = 256;
+
+/// `short` of each input under `least_hashed` bytes, and `hashed` of the hash of each other.
+fn map<'a, T>(
+    inputs: impl Iterator<Item = &'a [u8]> + Clone,
+    least_hashed: usize,
+    short: impl Fn(&'a [u8]) -> T,
+    hashed: impl Fn(Hash) -> T,
+) -> Vec<T> {
+    let mut params = Params::new();
+    params.hash_length(size_of::<Hash>());
+    let is_hashed = |input: &&[u8]| input.len() >= least_hashed;
+    let mut jobs = Vec::with_capacity(inputs.size_hint().0);
+    jobs.extend(inputs.clone().filter(is_hashed).map(|input| HashManyJob::new(&params, input)));
+    hash_many(&mut jobs);
+    let mut hashes = jobs.iter().map(|job| job.to_hash().as_bytes().try_into().ok());
+    let mut next = || hashes.next().flatten().expect("each long input has a job of this length");
+    inputs.map(|input| if is_hashed(&input) { hashed(next()) } else { short(input) }).collect()
+}
+
+/// [`NodeValue::of`] each.
+pub(crate) fn values<'a>(values: impl Iterator<Item = &'a [u8]> + Clone) -> Vec<NodeValue<'a>> {
+    map(values, MAX_INLINE_VALUE_BYTES + 1, NodeValue::Inline, NodeValue::Hashed)
+}
+
+/// Encoded nodes, end to end.
+#[derive(Default)]
+pub(crate) struct Nodes {
+    bytes: Vec<u8>,
+    ends: Vec<usize>,
+}
+
+impl Nodes {
+    /// Adds the node that `encode` appends.
+    pub(crate) fn push<T>(&mut self, encode: impl FnOnce(&mut Vec<u8>) -> T) -> T {
+        let outcome = encode(&mut self.bytes);
+        self.ends.push(self.bytes.len());
+        outcome
+    }
+
+    fn iter(&self) -> impl Iterator<Item = &[u8]> + Clone {
+        let start = |index: usize| index.checked_sub(1).map_or(0, |before| self.ends[before]);
+        (0..self.ends.len()).map(move |index| &self.bytes[start(index)..self.ends[index]])
+    }
+
+    /// [`Merkle::of`] each.
+    pub(crate) fn merkles(&self) -> Vec<Merkle> {
+        map(self.iter(), size_of::<Hash>(), Merkle::of, Merkle::hashed)
+    }
+}
+
+/// The Merkle value of each list of sorted, distinct keys, below as many nibbles as it names.
+///
+/// It recurses for each level, so the lists or their keys must be short.
+pub(crate) fn merkles<L: Leaf>(subtrees: &[(&[L], usize)]) -> Vec<Merkle> {
+    let mut all = Vec::with_capacity(subtrees.len());
+    for subtrees in subtrees.chunks(TOGETHER) {
+        let (mut heads, mut below) = (Nodes::default(), Vec::new());
+        let mut child_counts = Vec::with_capacity(subtrees.len());
+        for &(leaves, depth) in subtrees {
+            let before = below.len();
+            if leaves.is_empty() {
+                heads.push(|out| out.extend_from_slice(node::EMPTY));
+            } else {
+                below.extend(heads.push(|out| entries::open(out, leaves, depth)).children());
+            }
+            child_counts.push(below.len() - before);
+        }
+        if below.is_empty() {
+            all.extend(heads.merkles());
+            continue;
+        }
+        let (mut nodes, mut children) = (Nodes::default(), merkles(&below).into_iter());
+        for (head, count) in heads.iter().zip(child_counts) {
+            nodes.push(|out| {
+                out.extend_from_slice(head);
+                children.by_ref().take(count).for_each(|it| node::write_child(out, it.as_slice()));
+            });
+        }
+        all.extend(nodes.merkles());
+    }
+    all
+}
