@@ -1,6 +1,6 @@
 //! The runtime calls that make up a block, shared by authoring and import so that they cannot drift.
 
-use crate::{ChainError, Lineage, runtimes};
+use crate::{ChainError, Lineage, foresee, runtimes};
 use codec::Encode;
 use mortise_api::{
     Applied, ApplyExtrinsics, Call, FinalizeBlock, InherentData, InherentExtrinsics,
@@ -62,6 +62,7 @@ impl Execution {
         &mut self,
         extrinsics: &[Extrinsic],
     ) -> Result<Vec<Result<Applied, Refusal>>, ChainError> {
+        self.instance.overlay().prefetch(foresee::account_keys(extrinsics));
         let answers =
             runtimes::call_encoded::<ApplyExtrinsics>(&mut self.instance, &extrinsics.encode())?;
         if answers.len() != extrinsics.len() {

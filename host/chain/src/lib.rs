@@ -12,6 +12,7 @@ mod error;
 mod execution;
 mod finalize;
 mod follow;
+mod foresee;
 mod genesis;
 mod import;
 mod lineage;

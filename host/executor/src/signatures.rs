@@ -5,15 +5,15 @@
 use mortise_crypto::{Claim, hashing::blake2_256};
 use mortise_trie::Hash;
 use parking_lot::{Condvar, Mutex};
-use std::collections::HashSet;
+use std::collections::{HashSet, VecDeque};
 use std::mem;
 use std::sync::Arc;
 
 const GENERATION: usize = 1 << 17;
 /// Few enough to share a block among many cores.
 const LEAST_BATCH: usize = 128;
-/// A larger batch is cheaper for each claim, up to about here.
-const LARGEST_BATCH: usize = 2048;
+/// A larger batch is cheaper for each claim, but a block ends by waiting for its last one.
+const LARGEST_BATCH: usize = 1024;
 const MAX_WAITING: usize = 32_768;
 /// One query may be told of so many claims, of this many bytes each, before they are checked.
 const MAX_PRESUMED: (usize, usize) = (2, 1024);
@@ -129,6 +129,8 @@ fn key(claim: &Claim, scratch: &mut Vec<u8>) -> Hash {
 #[derive(Default)]
 pub(crate) struct Deferred {
     filling: Vec<Claim>,
+    /// How many claims it has been given in all.
+    count: usize,
     shared: Arc<Shared>,
 }
 
@@ -140,7 +142,7 @@ struct Shared {
 
 #[derive(Default)]
 struct Progress {
-    waiting: Vec<Claim>,
+    waiting: VecDeque<Vec<Claim>>,
     running: usize,
     failed: bool,
 }
@@ -148,10 +150,20 @@ struct Progress {
 impl Deferred {
     pub(crate) fn push(&mut self, claim: Claim) {
         self.filling.push(claim);
-        if self.filling.len() < LEAST_BATCH {
+        self.count += 1;
+        // Batches grow with the block, so that a short one still has every core's help.
+        let share = self.count / rayon::current_num_threads();
+        if self.filling.len() >= share.clamp(LEAST_BATCH, LARGEST_BATCH) {
+            self.start_batch();
+        }
+    }
+
+    /// Has the claims so far checked, without waiting for more.
+    pub(crate) fn start_batch(&mut self) {
+        if self.filling.is_empty() {
             return;
         }
-        if self.shared.enqueue(&mut self.filling) > MAX_WAITING {
+        if self.shared.enqueue(mem::take(&mut self.filling)) > MAX_WAITING {
             self.shared.check_next();
         } else {
             let shared = self.shared.clone();
@@ -162,7 +174,7 @@ impl Deferred {
     /// Whether every claim so far holds. Takes on the batches that no thread has, and waits only for those
     /// being checked, so it needs no free thread in the pool.
     pub(crate) fn settle(&mut self) -> bool {
-        self.shared.enqueue(&mut self.filling);
+        self.start_batch();
         while self.shared.check_next() {}
         let mut progress = self.shared.progress.lock();
         self.shared.batch_ended.wait_while(&mut progress, |progress| progress.running > 0);
@@ -178,24 +190,17 @@ impl Drop for Deferred {
 }
 
 impl Shared {
-    /// Takes the claims, and returns how many are waiting.
-    fn enqueue(&self, claims: &mut Vec<Claim>) -> usize {
+    /// Returns how many claims are waiting.
+    fn enqueue(&self, batch: Vec<Claim>) -> usize {
         let mut progress = self.progress.lock();
-        progress.waiting.append(claims);
-        progress.waiting.len()
+        progress.waiting.push_back(batch);
+        progress.waiting.iter().map(Vec::len).sum()
     }
 
-    /// Checks one thread's share of what is waiting, so batches grow when the cores fall behind.
-    /// Returns whether there was any.
+    /// Checks the batch that has waited longest. Returns whether there was any.
     fn check_next(&self) -> bool {
         let mut progress = self.progress.lock();
-        let waiting = progress.waiting.len();
-        if waiting == 0 {
-            return false;
-        }
-        let share =
-            waiting.div_ceil(rayon::current_num_threads()).clamp(LEAST_BATCH, LARGEST_BATCH);
-        let batch = progress.waiting.split_off(waiting.saturating_sub(share));
+        let Some(batch) = progress.waiting.pop_front() else { return false };
         if !progress.failed {
             progress.running += 1;
             drop(progress);

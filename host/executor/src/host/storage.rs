@@ -2,7 +2,7 @@
 
 use super::bindings::mortise::host::{storage, trie, types::Bytes32};
 use super::{CALL, COPY_BYTE, ENTRY_BYTES, HASH_BYTE, Host, words};
-use crate::{Fault, tally::Item};
+use crate::{Fault, signatures::Deferred, tally::Item};
 use mortise_trie::{Hash, MAX_KEY_BYTES, NoTransaction, Overlay, ProofError};
 use wasmtime::Result;
 
@@ -127,6 +127,8 @@ impl storage::Host for Host {
 
     fn root(&mut self) -> Result<Bytes32> {
         self.meter.work(ROOT, ROOT_BYTE, self.meter.kept_bytes())?;
+        // A root comes after a block's last transaction.
+        self.deferred.iter_mut().for_each(Deferred::start_batch);
         Ok(words(self.overlay.root()?))
     }
 }

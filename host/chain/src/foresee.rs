@@ -1,0 +1,78 @@
+//! Guessing which accounts a batch of extrinsics will read, so that they are fetched together.
+//!
+//! The guess knows the standard transaction format and nothing of any runtime. A wrong one costs at
+//! most two reads an extrinsic, and changes no outcome.
+
+use codec::{Compact, Decode};
+use mortise_crypto::hashing::{blake2_128, twox_128};
+use mortise_primitives::{AccountId, Balance, Extrinsic, Nonce};
+
+const SIGNED: u8 = 0x84;
+const BY_ID: u8 = 0;
+const ECDSA: u8 = 2;
+const IMMORTAL: u8 = 0;
+
+/// The storage keys of the accounts that `extrinsics` seem to name.
+pub(crate) fn account_keys(extrinsics: &[Extrinsic]) -> Vec<Vec<u8>> {
+    let map = [twox_128(b"System"), twox_128(b"Account")];
+    let key = |AccountId(id)| [map.as_flattened(), &blake2_128(&id), &id].concat();
+    extrinsics.iter().flat_map(accounts).flatten().map(key).collect()
+}
+
+/// The sender, and the first argument of the call if that looks like an address.
+fn accounts(extrinsic: &Extrinsic) -> [Option<AccountId>; 2] {
+    let [SIGNED, rest @ ..] = &extrinsic.0[..] else { return [None; 2] };
+    let mut rest = rest;
+    let sender = take_address(&mut rest);
+    [sender, sender.and_then(|_| take_address(&mut arguments(rest)?))]
+}
+
+fn take_address(input: &mut &[u8]) -> Option<AccountId> {
+    let (kind, account) = <(u8, AccountId)>::decode(input).ok()?;
+    (kind == BY_ID).then_some(account)
+}
+
+/// What follows a signature, an era, a nonce, a tip and the index of a call.
+fn arguments(signed: &[u8]) -> Option<&[u8]> {
+    let (&scheme, signature) = signed.split_first()?;
+    let era = signature.get(if scheme == ECDSA { 65 } else { 64 }..)?;
+    let mut rest = era.get(if *era.first()? == IMMORTAL { 1 } else { 2 }..)?;
+    <(Compact<Nonce>, Compact<Balance>, [u8; 2])>::decode(&mut rest).ok()?;
+    Some(rest)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use codec::Encode;
+
+    const SENDER: AccountId = AccountId([1; 32]);
+    const RECEIVER: AccountId = AccountId([2; 32]);
+
+    fn transfer(scheme: u8, signature_bytes: usize, era: &[u8]) -> Vec<u8> {
+        let head = (SIGNED, BY_ID, SENDER, scheme).encode();
+        let tail = (Compact(70u32), Compact(1u128 << 70), [5u8, 3], BY_ID, RECEIVER).encode();
+        [&head[..], &vec![9; signature_bytes], era, &tail].concat()
+    }
+
+    #[test]
+    fn both_accounts_of_a_transfer_are_found_with_each_scheme_and_era() {
+        for (scheme, signature_bytes) in [(0, 64), (1, 64), (ECDSA, 65)] {
+            for era in [&[IMMORTAL][..], &[0x15, 0]] {
+                let found = accounts(&Extrinsic(transfer(scheme, signature_bytes, era)));
+                assert_eq!(found, [Some(SENDER), Some(RECEIVER)]);
+            }
+        }
+    }
+
+    #[test]
+    fn what_is_cut_short_or_unsigned_names_fewer_accounts() {
+        let mut whole = transfer(1, 64, &[IMMORTAL]);
+        for length in 0..whole.len() {
+            let sender = (length >= 34).then_some(SENDER);
+            assert_eq!(accounts(&Extrinsic(whole[..length].to_vec())), [sender, None]);
+        }
+        whole[0] = 4;
+        assert_eq!(accounts(&Extrinsic(whole)), [None; 2]);
+    }
+}
