@@ -11,6 +11,8 @@ pub(crate) enum Command {
     Import(ImportArgs),
     /// Start validators on loopback, and time their finality while idle and under transfers.
     Network(NetworkArgs),
+    /// Keep one validator under transfers for long, and note its memory and files on the way.
+    Endurance(EnduranceArgs),
     /// Derive a runtime's weights from counted instructions, and fail if a declared one is lower.
     Weights(weights::Args),
     /// Time the import of blocks that are full of the costliest call of each of a runtime's modules.
@@ -86,10 +88,24 @@ pub(crate) struct NetworkArgs {
     json: bool,
 }
 
+#[derive(clap::Args)]
+pub(crate) struct EnduranceArgs {
+    /// Transfers to send each second.
+    #[arg(long, value_name = "TRANSFERS_PER_S", default_value_t = 2000)]
+    rate: u32,
+    /// Funded accounts. Half of them take turns to pay one of the other half.
+    #[arg(long, value_name = "N", default_value_t = 100_000)]
+    accounts: u32,
+    /// How long to go on.
+    #[arg(long, value_name = "S", default_value_t = 3600)]
+    seconds: u32,
+}
+
 pub(crate) async fn run(command: Command) -> anyhow::Result<()> {
     match command {
         Command::Import(args) => import(args),
         Command::Network(args) => network(args).await,
+        Command::Endurance(args) => endurance(args).await,
         Command::Weights(args) => weights::weigh(args),
         Command::Blocks(args) => weights::fill(args),
         Command::Resharing(args) => resharing(args),
@@ -221,6 +237,23 @@ async fn network(args: NetworkArgs) -> anyhow::Result<()> {
         output::line(format_args!("{name:<17}{median:>8.1} ms {p99:>8.1} ms {samples:>8}  {cpu}"))?;
     }
     Ok(())
+}
+
+async fn endurance(EnduranceArgs { rate, accounts, seconds }: EnduranceArgs) -> anyhow::Result<()> {
+    let run = network::Endurance { binary: testnet::own_binary()?, rate, accounts, seconds };
+    let show = |network::Footprint { seconds, memory_mib, files_mib, transfers_mib, .. }| {
+        let memory = memory_mib.map_or("unknown".into(), |mib| format!("{mib} MiB"));
+        let rest = files_mib.saturating_sub(transfers_mib);
+        output::line(format_args!(
+            "After {seconds:>5} s: memory {memory:>8}, files {files_mib:>5} MiB, or {rest:>5} without the transfers"
+        ))
+    };
+    tokio::select! {
+        () = stop_signal(false)? => bail!("interrupted"),
+        // A closed output is reported by the last line.
+        done = run.run(|stage| eprintln!("{stage}"), |sample| drop(show(sample))) => done?,
+    }
+    output::line(format_args!("The node took {} transfers", u64::from(rate) * u64::from(seconds)))
 }
 
 /// To a tenth.

@@ -11,12 +11,18 @@ use std::{ops::Range, pin::pin, time::Duration};
 use tokio::time::{Instant, sleep_until};
 
 const ERA_BLOCKS: u64 = 2048;
-const IN_FLIGHT: usize = 128;
+const IN_FLIGHT: usize = 1024;
 
 /// A signed transfer in hex, and its place in the run.
 pub(super) struct Transfer {
     index: u32,
     hex: String,
+}
+
+impl Transfer {
+    pub(super) fn bytes(&self) -> u64 {
+        self.hex.len() as u64 / 2 - 1
+    }
 }
 
 #[derive(Default)]
@@ -30,7 +36,7 @@ pub(super) struct Sent {
 pub(super) async fn sign(
     client: &Client,
     accounts: &Accounts,
-    count: u32,
+    indexes: Range<u32>,
     nodes: usize,
 ) -> Result<Vec<Vec<Transfer>>, Error> {
     let birth = client.block(At::Finalized).await?;
@@ -51,7 +57,7 @@ pub(super) async fn sign(
     };
     let for_node = |node| {
         let is_its = |index: &u32| (index % senders) as usize % nodes == node;
-        (0..count).into_par_iter().filter(is_its).map(transfer).collect()
+        indexes.clone().into_par_iter().filter(is_its).map(transfer).collect()
     };
     (0..nodes).map(for_node).collect()
 }

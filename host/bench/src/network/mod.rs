@@ -3,10 +3,12 @@
 //! announced; it counts and checks afterwards. It holds at most `MAX_TRANSFERS` in memory.
 
 mod cpu;
+mod endurance;
 mod load;
 mod tally;
 mod timeline;
 
+pub use endurance::{Endurance, Footprint};
 pub use timeline::Latency;
 
 use crate::transfers::Accounts;
@@ -82,6 +84,16 @@ pub enum Error {
         "a run lasts 1 to {MAX_SECONDS} seconds, and sends 1 to {MAX_TRANSFERS} transfers among 2 to {MAX_ACCOUNTS} accounts"
     )]
     Size,
+    #[error(
+        "a run lasts 1 to {} seconds, at 1 to {} transfers a second among 2 to {MAX_ACCOUNTS} accounts",
+        endurance::MAX_SECONDS,
+        endurance::MAX_RATE
+    )]
+    EnduranceSize,
+    #[error("the node did not keep up for {0} s: give a lower --rate")]
+    Overloaded(u32),
+    #[error("cannot measure the node's files: {0}")]
+    Files(#[from] std::io::Error),
     #[error("finality did not reach block #{number} on every node within {after:?}")]
     Stalled { number: u32, after: Duration },
     #[error("no block that was authored during the measurement became final: give more --seconds")]
@@ -107,18 +119,10 @@ impl Workload {
         let accounts = Accounts::new(self.accounts, self.transfers()?.min(self.accounts / 2));
         let mut config = Config::new(self.binary.clone(), self.validators);
         (config.funded, config.delay) = (accounts.ids.clone(), self.delay);
-        let mut testnet = Testnet::start(&config, &progress).await?;
-        let nodes = testnet.nodes().to_vec();
-        let error = tokio::select! {
-            exit = testnet.next_exit() => return Err(Error::Exited(exit)),
-            measured = self.measure(&nodes, &accounts, &progress) => match measured {
-                Ok(report) => return Ok(report),
-                Err(error) => error,
-            },
-        };
-        Err(tokio::time::timeout(EXIT_PATIENCE, testnet.next_exit())
-            .await
-            .map_or(error, Error::Exited))
+        on_testnet(&config, &progress, async |nodes| {
+            self.measure(nodes, &accounts, &progress).await
+        })
+        .await
     }
 
     fn transfers(&self) -> Result<u32, Error> {
@@ -148,7 +152,8 @@ impl Workload {
 
         progress(&format!("Signing {} transfers", self.transfers()?));
         let before = tally::Start::read(&clients[0], accounts).await?;
-        let transfers = load::sign(&clients[0], accounts, self.transfers()?, nodes.len()).await?;
+        let transfers =
+            load::sign(&clients[0], accounts, 0..self.transfers()?, nodes.len()).await?;
         observer.catch_up().await?;
 
         progress(&format!("Measuring for {} s, at {} transfers/s", self.seconds, self.rate));
@@ -164,6 +169,24 @@ impl Workload {
         let finalized = before.count(&clients[0], blocks).await?;
         Ok(Report { idle, loaded, finalized, accepted: sent.accepted, refused: sent.refused })
     }
+}
+
+/// If a node exits meanwhile, that is the error.
+async fn on_testnet<T>(
+    config: &Config,
+    progress: impl Fn(&str),
+    measure: impl AsyncFnOnce(&[Node]) -> Result<T, Error>,
+) -> Result<T, Error> {
+    let mut testnet = Testnet::start(config, progress).await?;
+    let nodes = testnet.nodes().to_vec();
+    let error = tokio::select! {
+        exit = testnet.next_exit() => return Err(Error::Exited(exit)),
+        measured = measure(&nodes) => match measured {
+            Ok(report) => return Ok(report),
+            Err(error) => error,
+        },
+    };
+    Err(tokio::time::timeout(EXIT_PATIENCE, testnet.next_exit()).await.map_or(error, Error::Exited))
 }
 
 fn window(start: Instant, seconds: u32) -> Range<Instant> {

@@ -32,6 +32,22 @@ impl<'a> Start<'a> {
         Ok(Self { number, senders, receivers, balance: balance(client, receivers, number).await? })
     }
 
+    /// How many of the run's first `count` transfers are checked, of `senders` who take turns.
+    pub(super) fn checked_of(&self, count: u32, senders: u32) -> u64 {
+        let checked = self.receivers.len() as u64;
+        u64::from(count / senders) * checked + checked.min((count % senders).into())
+    }
+
+    /// How many checked transfers have succeeded up to the block `last`.
+    pub(super) async fn succeeded(
+        &self,
+        client: &Client,
+        last: BlockNumber,
+    ) -> Result<u128, Error> {
+        let gained = balance(client, self.receivers, last).await?.saturating_sub(self.balance);
+        Ok(gained / u128::from(AMOUNT))
+    }
+
     /// The transfers in the `measured` blocks. Those before and after them are checked too.
     pub(super) async fn count(
         &self,
@@ -40,14 +56,13 @@ impl<'a> Start<'a> {
     ) -> Result<u64, Error> {
         // The newest state, and first, since older ones are being pruned.
         let last = client.block(At::Finalized).await?.number;
-        let gained = balance(client, self.receivers, last).await?.saturating_sub(self.balance);
+        let succeeded = self.succeeded(client, last).await?;
         let (mut included, mut counted) = (0, 0);
         for number in self.number + 1..=last {
             let signers = signers(client, number).await?;
             included += signers.iter().filter(|who| self.senders.contains(who)).count() as u64;
             counted += if measured.contains(&number) { signers.len() as u64 } else { 0 };
         }
-        let succeeded = gained / u128::from(AMOUNT);
         (succeeded == included.into())
             .then_some(counted)
             .ok_or(Error::Failed { succeeded, included })
