@@ -126,4 +126,30 @@ sp_api::impl_runtime_apis! {
             data.check_extrinsics(&block)
         }
     }
+
+    #[cfg(feature = "clients")]
+    impl sp_api::Metadata<Block> for Runtime {
+        fn metadata() -> sp_core::OpaqueMetadata {
+            sp_core::OpaqueMetadata::new(Runtime::metadata().into())
+        }
+
+        fn metadata_at_version(version: u32) -> Option<sp_core::OpaqueMetadata> {
+            Runtime::metadata_at_version(version)
+        }
+
+        fn metadata_versions() -> Vec<u32> {
+            Runtime::metadata_versions()
+        }
+    }
+
+    #[cfg(feature = "clients")]
+    impl sp_transaction_pool::runtime_api::TaggedTransactionQueue<Block> for Runtime {
+        fn validate_transaction(
+            source: sp_runtime::transaction_validity::TransactionSource,
+            transaction: Extrinsic,
+            block_hash: <Block as BlockT>::Hash,
+        ) -> sp_runtime::transaction_validity::TransactionValidity {
+            Executive::validate_transaction(source, transaction, block_hash)
+        }
+    }
 }
