@@ -165,6 +165,8 @@ fn flags(package: &Package, target_dir: &Path, rust: &Toolchain, target: &Target
     renamed.sort_by_key(|(from, _)| from.components().count());
     let remap = |(from, to): (PathBuf, _)| format!("--remap-path-prefix={}={to}", from.display());
     let mut flags: Vec<String> = renamed.into_iter().map(remap).collect();
+    // Or every call and address takes five bytes.
+    flags.push("-Clink-arg=--compress-relocations".into());
     if package.for_web {
         flags.push("--cfg=mortise_web".into());
     }
