@@ -97,8 +97,8 @@ impl Record {
     }
 
     fn bitmap(&self) -> u16 {
-        let has_child = |nibble: usize| self.field(nibble + 1) != self.field(nibble + 2);
-        (0..16).fold(0, |bitmap, nibble| bitmap | u16::from(has_child(nibble)) << nibble)
+        let ends: &[[u8; 2]] = self.0[3..HEADER_BYTES].as_chunks().0;
+        (0..16).fold(0, |bitmap, at| bitmap | u16::from(ends[at] != ends[at + 1]) << at)
     }
 }
 

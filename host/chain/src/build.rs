@@ -3,7 +3,7 @@
 
 use crate::{
     BadBlock, Chain, ChainError, ImportError, Lineage,
-    execution::{BATCH, Execution, Finished},
+    execution::{BATCH, Execution, Finished, has_its_extrinsics},
     runtimes,
 };
 use codec::Encode;
@@ -11,7 +11,7 @@ use mortise_api::{
     Applied, InherentData, InvalidTransaction, Refusal, TransactionValidityError,
     parachains::Backed,
 };
-use mortise_executor::{Compiling, MachineFault, Purpose, Runtime};
+use mortise_executor::{Compiling, Executor, MachineFault, Purpose, Runtime};
 use mortise_primitives::{
     Block, BlockId, DigestItem, Extrinsic, Hash, Header, PENDING_CODE_KEY, Slot,
 };
@@ -30,6 +30,7 @@ const UPGRADE_FITS: f64 = 0.75;
 
 /// A block with its inherents, open for transactions.
 pub struct Builder {
+    executor: Executor,
     parent: Lineage,
     stage: Stage,
     extrinsics: Vec<Extrinsic>,
@@ -168,16 +169,18 @@ impl Builder {
         }
         execution.hold_back(PERCENT_FOR_FINISHING);
         let bytes = HEADER_BYTES + extrinsics.encoded_size();
-        Ok(Self { parent, stage: Stage::Open(execution.into()), extrinsics, bytes })
+        let executor = runtime.executor().clone();
+        Ok(Self { executor, parent, stage: Stage::Open(execution.into()), extrinsics, bytes })
     }
 
     fn prove_upgrade(self) -> Result<Self, ChainError> {
+        let executor = self.executor.clone();
         let Built { parent, block, state, spent } = self.finish()?;
         if !block.header.digest.logs.contains(&DigestItem::RuntimeEnvironmentUpdated) {
             return Err(ChainError::BuiltInvalid(BadBlock::Header));
         }
         let stage = Stage::Upgraded(Finished { header: block.header, state, spent }.into());
-        Ok(Self { parent, stage, extrinsics: block.extrinsics, bytes: Block::MAX_BYTES })
+        Ok(Self { executor, parent, stage, extrinsics: block.extrinsics, bytes: Block::MAX_BYTES })
     }
 
     /// Postpones a transaction that has a runtime compiled, until that is done in the background.
@@ -251,13 +254,17 @@ impl Builder {
             Stage::Upgraded(finished) => *finished,
         };
         let block = Block { header, extrinsics: self.extrinsics };
-        check_own(&self.parent, &block).map_err(ChainError::BuiltInvalid)?;
+        check_own(&self.executor, &self.parent, &block).map_err(ChainError::BuiltInvalid)?;
         Ok(Built { parent: self.parent, block, state, spent })
     }
 }
 
 /// Holds the runtime's work to the rules that importers apply outside the runtime.
-pub(crate) fn check_own(parent: &Lineage, block: &Block) -> Result<(), BadBlock> {
+pub(crate) fn check_own(
+    executor: &Executor,
+    parent: &Lineage,
+    block: &Block,
+) -> Result<(), BadBlock> {
     let sealed_size = block.encoded_size() + DigestItem::seal(&[0; 64]).encoded_size();
     if sealed_size >= Block::MAX_BYTES {
         return Err(BadBlock::TooLarge(sealed_size));
@@ -265,7 +272,7 @@ pub(crate) fn check_own(parent: &Lineage, block: &Block) -> Result<(), BadBlock>
     if block.header.parent_hash != parent.block.hash {
         return Err(BadBlock::Header);
     }
-    if block.header.extrinsics_root != Extrinsic::root(&block.extrinsics) {
+    if !has_its_extrinsics(executor, block) {
         return Err(BadBlock::ExtrinsicsRoot);
     }
     parent.follow(&block.header).map(drop)

@@ -6,12 +6,18 @@ use mortise_api::{
     Applied, ApplyExtrinsics, Call, FinalizeBlock, InherentData, InherentExtrinsics,
     InitializeBlock, Refusal,
 };
-use mortise_executor::{Compiling, Instance, Purpose, Runtime};
-use mortise_primitives::{Digest, DigestItem, Extrinsic, Header, PENDING_CODE_KEY, Slot};
+use mortise_executor::{Compiling, Executor, Instance, Purpose, Runtime};
+use mortise_primitives::{Block, Digest, DigestItem, Extrinsic, Header, PENDING_CODE_KEY, Slot};
 use mortise_trie::{Overlay, Trie, Update};
 
 /// Enough to spread the cost of a call, and few enough to retry one by one after a trap.
 pub(crate) const BATCH: usize = 256;
+
+/// Whether the header's root is that of the extrinsics.
+pub(crate) fn has_its_extrinsics(executor: &Executor, block: &Block) -> bool {
+    let encoded = block.extrinsics.iter().map(Encode::encode).collect();
+    block.header.extrinsics_root.0 == executor.ordered_root(encoded)
+}
 
 /// A block that the runtime has started.
 pub(crate) struct Execution {

@@ -72,7 +72,9 @@ mod tests {
             let sender = (length >= 34).then_some(SENDER);
             assert_eq!(accounts(&Extrinsic(whole[..length].to_vec())), [sender, None]);
         }
-        whole[0] = 4;
+        whole[1] = 3;
+        assert_eq!(accounts(&Extrinsic(whole.clone())), [None; 2]);
+        whole[..2].copy_from_slice(&[4, BY_ID]);
         assert_eq!(accounts(&Extrinsic(whole)), [None; 2]);
     }
 }

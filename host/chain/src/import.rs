@@ -2,7 +2,7 @@
 
 use crate::{
     BadBlock, Chain, ImportError, Lineage, Vouch,
-    execution::{BATCH, Execution},
+    execution::{BATCH, Execution, has_its_extrinsics},
     runtimes,
 };
 use codec::Encode;
@@ -75,7 +75,7 @@ impl Chain {
         let Block { header, extrinsics } = &block;
         let unsealed = parent.unseal(header)?;
         let lineage = parent.follow(header)?;
-        if header.extrinsics_root != Extrinsic::root(extrinsics) {
+        if !has_its_extrinsics(&self.executor, &block) {
             return Err(BadBlock::ExtrinsicsRoot.into());
         }
         let purpose = admit(header, lineage.slot)?;

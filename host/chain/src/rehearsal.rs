@@ -228,7 +228,7 @@ impl Stage {
         }
         let Finished { header, state, spent } = execution.finish()?;
         let block = Block { header, extrinsics };
-        check_own(&self.head, &block).map_err(ChainError::BuiltInvalid)?;
+        check_own(self.runtime.executor(), &self.head, &block).map_err(ChainError::BuiltInvalid)?;
         self.state = state.into_trie();
         if self.state.value_hash(CODE_KEY)? != self.code {
             return failed("it is not the runtime at `:code`");

@@ -6,6 +6,7 @@ use crate::background::Jobs;
 use crate::budget::Budget;
 use crate::disk_cache::DiskCache;
 use crate::host::{Host, bindings};
+use crate::roots::LastRoot;
 use crate::signatures::Verified;
 use crate::{Error, Fault, Instance, MachineFault, Purpose, THREAD_STACK_BYTES, engine, stack};
 use mortise_crypto::hashing::blake2_256;
@@ -34,6 +35,7 @@ struct Shared {
     refused: Mutex<VecDeque<(Hash, Fault)>>,
     jobs: Jobs,
     verified: Verified,
+    last_root: LastRoot,
 }
 
 struct Loaded {
@@ -63,6 +65,7 @@ impl Executor {
             refused: Mutex::default(),
             jobs: Jobs::default(),
             verified: Verified::default(),
+            last_root: LastRoot::default(),
         })))
     }
 
@@ -102,6 +105,11 @@ impl Executor {
         Ok(Runtime { executor: self.clone(), loaded })
     }
 
+    /// [`mortise_trie::ordered_root`], without the work if a runtime or a caller just had that root.
+    pub fn ordered_root(&self, values: Vec<Vec<u8>>) -> Hash {
+        self.0.last_root.of(values)
+    }
+
     /// The runtime whose blob has this Blake2-256 hash, if it is still in memory.
     pub fn cached(&self, blob_hash: &Hash) -> Option<Runtime> {
         let mut recent = self.0.loaded.lock();
@@ -139,6 +147,11 @@ impl Executor {
 }
 
 impl Runtime {
+    /// The executor that loaded it.
+    pub fn executor(&self) -> &Executor {
+        &self.executor
+    }
+
     /// What `Core_version` answers on an empty state.
     pub fn version(&self) -> &[u8] {
         &self.loaded.version

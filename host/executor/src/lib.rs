@@ -6,6 +6,7 @@
 
 mod background;
 mod budget;
+mod deferred;
 mod disk_cache;
 mod engine;
 mod error;
@@ -14,6 +15,7 @@ mod host;
 mod inquiry;
 mod instance;
 mod limiter;
+mod roots;
 mod signatures;
 mod stack;
 mod tally;

@@ -1,20 +1,12 @@
-//! Signature checks: a memory of those that held, and batches checked while execution goes on.
-//!
-//! The memory holds at most `2 * GENERATION` hashes, and an instance at most `MAX_WAITING` claims.
+//! A memory of the signatures that held, of at most `2 * GENERATION` hashes.
 
 use mortise_crypto::{Claim, hashing::blake2_256};
 use mortise_trie::Hash;
-use parking_lot::{Condvar, Mutex};
-use std::collections::{HashSet, VecDeque};
+use parking_lot::Mutex;
+use std::collections::HashSet;
 use std::mem;
-use std::sync::Arc;
 
 const GENERATION: usize = 1 << 17;
-/// Few enough to share a block among many cores.
-const LEAST_BATCH: usize = 128;
-/// A larger batch is cheaper for each claim, but a block ends by waiting for its last one.
-const LARGEST_BATCH: usize = 1024;
-const MAX_WAITING: usize = 32_768;
 /// One query may be told of so many claims, of this many bytes each, before they are checked.
 const MAX_PRESUMED: (usize, usize) = (2, 1024);
 
@@ -123,95 +115,6 @@ fn key(claim: &Claim, scratch: &mut Vec<u8>) -> Hash {
         scratch.extend_from_slice(part);
     }
     blake2_256(scratch)
-}
-
-/// The claims that one instance required and did not wait for.
-#[derive(Default)]
-pub(crate) struct Deferred {
-    filling: Vec<Claim>,
-    /// How many claims it has been given in all.
-    count: usize,
-    shared: Arc<Shared>,
-}
-
-#[derive(Default)]
-struct Shared {
-    progress: Mutex<Progress>,
-    batch_ended: Condvar,
-}
-
-#[derive(Default)]
-struct Progress {
-    waiting: VecDeque<Vec<Claim>>,
-    running: usize,
-    failed: bool,
-}
-
-impl Deferred {
-    pub(crate) fn push(&mut self, claim: Claim) {
-        self.filling.push(claim);
-        self.count += 1;
-        // Batches grow with the block, so that a short one still has every core's help.
-        let share = self.count / rayon::current_num_threads();
-        if self.filling.len() >= share.clamp(LEAST_BATCH, LARGEST_BATCH) {
-            self.start_batch();
-        }
-    }
-
-    /// Has the claims so far checked, without waiting for more.
-    pub(crate) fn start_batch(&mut self) {
-        if self.filling.is_empty() {
-            return;
-        }
-        if self.shared.enqueue(mem::take(&mut self.filling)) > MAX_WAITING {
-            self.shared.check_next();
-        } else {
-            let shared = self.shared.clone();
-            rayon::spawn(move || _ = shared.check_next());
-        }
-    }
-
-    /// Whether every claim so far holds. Takes on the batches that no thread has, and waits only for those
-    /// being checked, so it needs no free thread in the pool.
-    pub(crate) fn settle(&mut self) -> bool {
-        self.start_batch();
-        while self.shared.check_next() {}
-        let mut progress = self.shared.progress.lock();
-        self.shared.batch_ended.wait_while(&mut progress, |progress| progress.running > 0);
-        !progress.failed
-    }
-}
-
-impl Drop for Deferred {
-    /// Nobody wants the answer for a block that failed in another way.
-    fn drop(&mut self) {
-        self.shared.progress.lock().waiting.clear();
-    }
-}
-
-impl Shared {
-    /// Returns how many claims are waiting.
-    fn enqueue(&self, batch: Vec<Claim>) -> usize {
-        let mut progress = self.progress.lock();
-        progress.waiting.push_back(batch);
-        progress.waiting.iter().map(Vec::len).sum()
-    }
-
-    /// Checks the batch that has waited longest. Returns whether there was any.
-    fn check_next(&self) -> bool {
-        let mut progress = self.progress.lock();
-        let Some(batch) = progress.waiting.pop_front() else { return false };
-        if !progress.failed {
-            progress.running += 1;
-            drop(progress);
-            let holds = mortise_crypto::verify_batch(&batch);
-            let mut progress = self.progress.lock();
-            progress.failed |= !holds;
-            progress.running -= 1;
-            self.batch_ended.notify_all();
-        }
-        true
-    }
 }
 
 #[cfg(test)]

@@ -5,8 +5,10 @@
 
 use std::fmt::Display;
 use std::fs::{self, File, TryLockError};
-use std::io::{Read, Seek, Write};
+use std::io::{self, Read};
+use std::os::unix::fs::FileExt;
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use heed::types::Bytes;
 use heed::{CommitOrAbort, Env, EnvFlags, EnvOpenOptions, MdbError, RoTxn, RwTxn, WithoutTls};
@@ -20,6 +22,7 @@ const FORMAT: u32 = 2;
 const FIRST_FORMAT: u32 = 1;
 /// Holds [`FORMAT`] as text, so that it can be read whatever the engine, and is the lock.
 const FORMAT_FILE: &str = "format";
+const MAX_FORMAT_BYTES: u64 = 16;
 /// Reads at one moment, each on its own thread.
 const MAX_READERS: u32 = 4096;
 
@@ -33,16 +36,17 @@ pub(crate) struct Database {
 struct Open {
     env: Env<WithoutTls>,
     table: Table,
-    /// Declared last, so that it is released last.
-    _lock: File,
+    is_marked: AtomicBool,
+    /// The format file. Declared last, so that it is released last.
+    lock: File,
 }
 
 impl Database {
     /// `map_bytes` is only the address space to start with: it doubles whenever it is full.
     pub(crate) fn open(directory: &Path, map_bytes: usize) -> Result<Self, StoreError> {
         let lock = lock(directory)?;
-        check_format(directory, &lock)?;
-        let open = Open::new(directory, lock, map_bytes).map_err(|fault| match fault {
+        let format = read_format(directory, &lock)?;
+        let open = Open::new(directory, lock, format, map_bytes).map_err(|fault| match fault {
             Fault::Engine(heed::Error::Mdb(MdbError::Invalid | MdbError::Corrupted)) => {
                 StoreError::Damaged("its file does not start as a database does")
             }
@@ -61,8 +65,22 @@ impl Database {
         read(open.table, &txn)
     }
 
-    /// `write` runs again from the start if the map has to grow.
+    /// Marks an older database as one of [`FORMAT`], and writes.
     pub(crate) fn write(
+        &self,
+        write: impl Fn(Table, &mut RwTxn<'_>) -> Result<(), Fault>,
+    ) -> Result<(), Fault> {
+        if let Some(open) = &*self.open.read()
+            && !open.is_marked.load(Ordering::Acquire)
+        {
+            mark(&open.lock)?;
+            open.is_marked.store(true, Ordering::Release);
+        }
+        self.write_unmarked(write)
+    }
+
+    /// For what every format can hold. `write` runs again from the start if the map has to grow.
+    pub(crate) fn write_unmarked(
         &self,
         write: impl Fn(Table, &mut RwTxn<'_>) -> Result<(), Fault>,
     ) -> Result<(), Fault> {
@@ -100,7 +118,7 @@ impl Database {
 
 impl Open {
     #[allow(unsafe_code)]
-    fn new(directory: &Path, lock: File, map_bytes: usize) -> Result<Self, Fault> {
+    fn new(directory: &Path, lock: File, format: u32, map_bytes: usize) -> Result<Self, Fault> {
         let mut options = EnvOpenOptions::new().read_txn_without_tls();
         options.map_size(map_bytes).max_readers(MAX_READERS);
         // SAFETY: the flag weakens no guarantee, and `lock` keeps other nodes off the mapped file.
@@ -112,7 +130,7 @@ impl Open {
         for directory in fs::canonicalize(directory)?.ancestors().take(2) {
             File::open(directory)?.sync_all()?;
         }
-        Ok(Self { table: table.unwrap_commit(), env, _lock: lock })
+        Ok(Self { table: table.unwrap_commit(), env, is_marked: (format == FORMAT).into(), lock })
     }
 }
 
@@ -151,27 +169,26 @@ fn lock(directory: &Path) -> Result<File, StoreError> {
     }
 }
 
-/// Checks the version in the format file, and writes it if the database is new or older.
-fn check_format(directory: &Path, mut file: &File) -> Result<(), StoreError> {
+/// The version in the format file, which is written first if the database is new.
+fn read_format(directory: &Path, file: &File) -> Result<u32, StoreError> {
     let failed = |error| unavailable(directory, error);
     let mut text = Vec::new();
-    file.take(16).read_to_end(&mut text).map_err(failed)?;
-    // One write over the old digit, so that a crash leaves one version or the other.
-    let mut mark = || {
-        let line = format!("{FORMAT:<width$}\n", width = text.len().saturating_sub(1));
-        file.rewind()?;
-        file.write_all(line.as_bytes())?;
-        file.sync_all()
-    };
+    file.take(MAX_FORMAT_BYTES).read_to_end(&mut text).map_err(failed)?;
     if text.is_empty() && !directory.join("data.mdb").exists() {
-        return mark().map_err(failed);
+        return mark(file).map(|()| FORMAT).map_err(failed);
     }
     match String::from_utf8_lossy(&text).trim().parse() {
-        Ok(FORMAT) => Ok(()),
-        Ok(FIRST_FORMAT) => mark().map_err(failed),
+        Ok(known @ FIRST_FORMAT..=FORMAT) => Ok(known),
         Ok(newer) if newer > FORMAT => Err(StoreError::NewerFormat(newer)),
         _ => Err(StoreError::Damaged("its format file names no version")),
     }
+}
+
+/// One write over the old text, so that a crash leaves one version or the other.
+fn mark(file: &File) -> io::Result<()> {
+    let width = file.metadata()?.len().min(MAX_FORMAT_BYTES).saturating_sub(1) as usize;
+    file.write_all_at(format!("{FORMAT:<width$}\n").as_bytes(), 0)?;
+    file.sync_all()
 }
 
 fn unavailable(directory: &Path, cause: impl Display) -> StoreError {

@@ -3,7 +3,8 @@
 //! Records whose ids share their first ten bytes are a segment: the work of one block, or of
 //! 65,536 of its changes. A segment is a series of chunks. Releasing a record only notes its id;
 //! once three quarters of a segment are released, the rest is written again. So a record is copied
-//! a third of a time on average, and a segment holds under four times the records in use.
+//! a third of a time on average, and a segment holds under four times the records in use. Both are
+//! by count: in bytes, more is copied and less is wasted, as small patches are released first.
 
 use std::sync::Arc;
 

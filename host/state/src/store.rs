@@ -53,7 +53,9 @@ impl Store {
             return Err(StoreError::Warping);
         }
         head.pruning = pruning.unwrap_or(head.pruning);
-        database.write(|table, txn| Kind::Head.row(table, &[]).put(txn, &head.encode()))?;
+        // A start that is refused later must leave a database that an older node still opens.
+        database
+            .write_unmarked(|table, txn| Kind::Head.row(table, &[]).put(txn, &head.encode()))?;
 
         let states = Arc::new(States::new(database, head.next_version));
         let shared = states.clone();

@@ -114,6 +114,9 @@ impl Overlay {
     pub fn prefetch(&mut self, mut keys: Vec<Vec<u8>>) {
         let Base::Whole(trie) = &self.base else { return };
         keys.retain(|key| !self.index.contains_key(&key[..]));
+        // Neighbours share their upper pages.
+        keys.sort_unstable();
+        keys.dedup();
         keys.truncate(REMEMBERED_KEYS.saturating_sub(self.cells.len()));
         let find = |keys| trie.find_all(keys);
         let found: Vec<_> = match keys.len() {

@@ -82,3 +82,14 @@ fn reading_ahead_in_a_pruned_state_leaves_the_error_to_the_read() {
     overlay.prefetch(vec![vec![1], vec![2]]);
     assert_eq!(overlay.get(&[1]), Err(ReadError::Pruned));
 }
+
+#[test]
+fn pages_read_together_report_a_loop_and_a_missing_record() {
+    let trie = trie_of(&(0..=255).map(|byte| (vec![byte], vec![byte; 80])).collect());
+    let Ok(Link::Page(top)) = trie.top_link() else { panic!("the keys need a page") };
+    let trie = Trie::open(Arc::new(Stored(trie.held.unwrap())), trie.top).unwrap();
+    let after_top = |second| trie.pages(&[(top, 0), second]).err();
+    assert_eq!(after_top((top, 0)), None);
+    assert_eq!(after_top((top, 1)), Some(ReadError::Corrupt));
+    assert_eq!(after_top((RecordId::page(99, 0, 0), 0)), Some(ReadError::Pruned));
+}

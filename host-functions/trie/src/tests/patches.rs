@@ -122,3 +122,33 @@ fn a_patch_that_is_cut_short_or_has_no_fitting_base_is_reported() {
     let stranger = &elsewhere.held.as_ref().unwrap()[&top_page(&elsewhere).0];
     assert_eq!(read_with(base, Some(stranger)), Err(ReadError::Corrupt));
 }
+
+#[test]
+fn each_kind_of_damage_to_a_page_is_reported() {
+    let mut model = one_page();
+    let trie = changed(&trie_of(&model), &mut model, &[(vec![7, 0], None)]).into_trie();
+    let (patch, Some(base)) = top_page(&trie) else { panic!("one change makes a patch") };
+    let damaged = |id, damage: fn(&mut Vec<u8>)| {
+        let mut records = trie.held.as_deref().unwrap().clone();
+        let mut record = records[&id].to_vec();
+        damage(&mut record);
+        records.insert(id, record.into());
+        Trie { held: Some(Arc::new(records)), ..trie.clone() }.get(&[7, 0x10]).err()
+    };
+    assert_eq!(damaged(base, |_| {}), None);
+    let corrupt = Some(ReadError::Corrupt);
+    assert_eq!(damaged(patch, |record| record[0] = 3), corrupt, "an unknown kind");
+    assert_eq!(damaged(patch, |record| record.insert(38, 0)), corrupt, "a byte too many");
+    assert_eq!(damaged(patch, |record| record[3] += 1), corrupt, "a path of two lengths");
+    assert_eq!(damaged(base, |record| record.truncate(37)), corrupt, "a base without its path");
+    assert_eq!(damaged(base, |record| record[1] = 1), corrupt, "a base a nibble higher");
+    let long_merkle = |record: &mut Vec<u8>| {
+        let second_slot = usize::from(u16::from_le_bytes([record[5], record[6]]));
+        record[second_slot] = 33;
+    };
+    assert_eq!(damaged(base, long_merkle), corrupt);
+
+    // A page above its parent could make a loop.
+    assert!(trie.page(patch, 2).is_ok_and(|page| page.encode(&mut Vec::new(), 3).is_err()));
+    assert_eq!(trie.page(patch, 3).err(), corrupt);
+}

@@ -66,6 +66,8 @@ fn the_root_of_a_list_matches_the_oracle_and_the_later_of_equal_keys_counts() {
         let rng = &mut StdRng::seed_from_u64(seed);
         let list: Vec<_> = (0..seed * 10).map(|_| (random_key(rng), random_value(rng))).collect();
         let model = list.iter().cloned().collect();
+        let (keys, values): (_, Vec<_>) = list.iter().cloned().unzip();
+        assert_eq!(crate::root_in_place(Some(keys), &values), oracle_root(&model), "seed {seed}");
         assert_eq!(crate::root(list), oracle_root(&model), "seed {seed}");
     }
 }
@@ -75,7 +77,8 @@ fn ordered_roots_match_the_oracle() {
     let rng = &mut StdRng::seed_from_u64(0);
     for count in [0, 1, 2, 64, 65, 300, 16_385] {
         let values: Vec<_> = (0..count).map(|_| random_value(rng)).collect();
-        assert_eq!(crate::ordered_root(&values), Layout::ordered_trie_root(&values).0, "{count}");
+        let roots = [crate::ordered_root(&values), crate::root_in_place(None, &values)];
+        assert_eq!(roots, [Layout::ordered_trie_root(&values).0; 2], "{count}");
     }
 }
 

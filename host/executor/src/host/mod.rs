@@ -7,9 +7,10 @@ mod crypto;
 mod storage;
 
 use crate::budget::{Budget, Meter};
+use crate::deferred::Deferred;
 use crate::error::printable;
 use crate::limiter::Limiter;
-use crate::signatures::{Deferred, Presumed};
+use crate::signatures::Presumed;
 use crate::tally::{Item, Tally};
 use crate::{BlobError, Compiling, Error, Executor, Fault, MachineFault, Purpose};
 use bindings::mortise::host::{code, log, types};

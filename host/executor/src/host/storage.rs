@@ -2,7 +2,7 @@
 
 use super::bindings::mortise::host::{storage, trie, types::Bytes32};
 use super::{CALL, COPY_BYTE, ENTRY_BYTES, HASH_BYTE, Host, words};
-use crate::{Fault, signatures::Deferred, tally::Item};
+use crate::{Fault, deferred::Deferred, tally::Item};
 use mortise_trie::{Hash, MAX_KEY_BYTES, NoTransaction, Overlay, ProofError};
 use wasmtime::Result;
 
@@ -128,7 +128,7 @@ impl storage::Host for Host {
     fn root(&mut self) -> Result<Bytes32> {
         self.meter.work(ROOT, ROOT_BYTE, self.meter.kept_bytes())?;
         // A root comes after a block's last transaction.
-        self.deferred.iter_mut().for_each(Deferred::start_batch);
+        self.deferred.iter_mut().for_each(Deferred::close);
         Ok(words(self.overlay.root()?))
     }
 }
@@ -149,7 +149,7 @@ impl trie::Host for Host {
         self.charge_trie(values.iter().map(Vec::len))?;
         Ok(words(match self.overlay.witness() {
             Some(_) => mortise_trie::root_in_place(None, &values),
-            None => mortise_trie::ordered_root(&values),
+            None => self.executor.ordered_root(values),
         }))
     }
 

@@ -67,7 +67,7 @@ fn one_bad_signature_is_found_in_any_batch_even_when_the_pool_has_no_thread_to_s
     for threads in [1, 4] {
         rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
             assert_eq!(import(None), Ok(()));
-            for bad_at in [0, 127, 128, 299] {
+            for bad_at in [0, 127, 128, 255, 256, 299] {
                 assert_eq!(import(Some(bad_at)), fault(Fault::BadSignature));
             }
         });

@@ -74,20 +74,29 @@ fn a_directory_is_locked_until_its_store_is_dropped_even_if_a_state_lives_on() {
 fn a_newer_or_unreadable_format_is_refused() {
     let (directory, ..) = started();
     let unreadable = StoreError::Damaged("its format file names no version");
-    for (text, error) in [("3\n", StoreError::NewerFormat(3)), ("", unreadable)] {
+    for (text, error) in [
+        ("3\n", StoreError::NewerFormat(3)),
+        ("0\n", unreadable.clone()),
+        ("two", unreadable.clone()),
+        ("", unreadable),
+    ] {
         fs::write(directory.path().join("format"), text).unwrap();
         assert_eq!(Store::open(directory.path(), None).err(), Some(error));
     }
 }
 
 #[test]
-fn the_first_format_opens_whole_and_is_marked_so_that_an_older_node_refuses_it() {
-    let (directory, store, genesis, _) = started();
+fn the_first_format_opens_whole_and_is_marked_only_with_its_next_block() {
+    let (directory, store, mut head, ref mut rng) = started();
     drop(store);
     let file = directory.path().join("format");
     for (before, after) in [("1\n", "2\n"), ("1", "2\n"), (" 1\r\n", "2  \n")] {
         fs::write(&file, before).unwrap();
-        assert_whole(&Store::open(directory.path(), None).unwrap(), &genesis);
+        let store = Store::open(directory.path(), None).unwrap();
+        assert_whole(&store, &head);
+        assert_eq!(fs::read_to_string(&file).unwrap(), before);
+        head = grow(&store, Some(&head), 1, rng);
+        store.sync().unwrap();
         assert_eq!(fs::read_to_string(&file).unwrap(), after);
     }
 }
