@@ -33,11 +33,11 @@ fn it_runs_upgrades_to_the_reference_runtime_and_then_rotates_keys() {
 fn later_runtimes_pass_a_dry_run_and_upgrade_to_the_reference_runtime() {
     let scratch = Scratch::default();
     let blob = scratch.write("new.blob", REFERENCE_RUNTIME);
-    for (version, new_module) in [(2, "Exchange"), (3, "Gateway")] {
+    for (version, change) in [(2, "Exchange"), (3, "Gateway"), (4, "4 -> 5")] {
         let old = released_blob(version);
         let node = Node::start(&["--dev", "--session-blocks=4", "--runtime", &old]);
         node.rpc.wait_for_finality(5);
-        assert!(node.cli(&["upgrade", &blob, "--dry-run"]).succeeds().contains(new_module));
+        assert!(node.cli(&["upgrade", &blob, "--dry-run"]).succeeds().contains(change));
         node.cli(&["upgrade", &blob]).succeeds();
         node.rpc.wait_for_finality(node.rpc.best().number + 5);
         node.cli(&["tx", "Assets", "create", "1", "ETH", "18", "1", "--sudo", "--suri=//Alice"])

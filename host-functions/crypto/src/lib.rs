@@ -7,10 +7,13 @@ pub mod bls;
 pub mod ss58;
 
 mod keypair;
+mod lanes;
 mod signature;
 mod uri;
 
 pub use keypair::Keypair;
+#[doc(hidden)]
+pub use lanes::blake2_each;
 pub use mortise_hashing as hashing;
 pub use signature::{Claim, Scheme, secp256k1_recover, verify, verify_batch};
 pub use uri::{DEV_PHRASE, UriError, generate_phrase};

@@ -112,7 +112,11 @@ pub fn write_head(
 pub fn write_child(out: &mut Vec<u8>, merkle: &[u8]) {
     // At most 32, so the compact length is one byte.
     out.push((merkle.len() as u8) << 2);
-    out.extend_from_slice(merkle);
+    // Nearly all are hashes, and a copy of a known length needs no call.
+    match <[u8; 32]>::try_from(merkle) {
+        Ok(hash) => out.extend(hash),
+        Err(_) => out.extend_from_slice(merkle),
+    }
 }
 
 /// A decoded node, borrowing from its encoding.

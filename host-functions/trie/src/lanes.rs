@@ -2,8 +2,7 @@
 //!
 //! A node needs its children's hashes, so tries are hashed a level at a time, side by side.
 
-use blake2b_simd::Params;
-use blake2b_simd::many::{HashManyJob, hash_many};
+use mortise_crypto::blake2_each;
 
 use crate::Hash;
 use crate::entries::{self, Leaf};
@@ -19,14 +18,9 @@ fn map<'a, T>(
     short: impl Fn(&'a [u8]) -> T,
     hashed: impl Fn(Hash) -> T,
 ) -> Vec<T> {
-    let mut params = Params::new();
-    params.hash_length(size_of::<Hash>());
     let is_hashed = |input: &&[u8]| input.len() >= least_hashed;
-    let mut jobs = Vec::with_capacity(inputs.size_hint().0);
-    jobs.extend(inputs.clone().filter(is_hashed).map(|input| HashManyJob::new(&params, input)));
-    hash_many(&mut jobs);
-    let mut hashes = jobs.iter().map(|job| job.to_hash().as_bytes().try_into().ok());
-    let mut next = || hashes.next().flatten().expect("each long input has a job of this length");
+    let mut hashes = blake2_each(inputs.clone().filter(is_hashed)).into_iter();
+    let mut next = || hashes.next().expect("each long input was hashed");
     inputs.map(|input| if is_hashed(&input) { hashed(next()) } else { short(input) }).collect()
 }
 

@@ -68,7 +68,7 @@ impl Execution {
         &mut self,
         extrinsics: &[Extrinsic],
     ) -> Result<Vec<Result<Applied, Refusal>>, ChainError> {
-        self.instance.overlay().prefetch(foresee::account_keys(extrinsics));
+        self.instance.prefetch(foresee::account_keys(extrinsics));
         let answers =
             runtimes::call_encoded::<ApplyExtrinsics>(&mut self.instance, &extrinsics.encode())?;
         if answers.len() != extrinsics.len() {

@@ -4,7 +4,7 @@
 //! most two reads an extrinsic, and changes no outcome.
 
 use codec::{Compact, Decode};
-use mortise_crypto::hashing::{blake2_128, twox_128};
+use mortise_crypto::{blake2_each, hashing::twox_128};
 use mortise_primitives::{AccountId, Balance, Extrinsic, Nonce};
 
 const SIGNED: u8 = 0x84;
@@ -15,8 +15,9 @@ const IMMORTAL: u8 = 0;
 /// The storage keys of the accounts that `extrinsics` seem to name.
 pub(crate) fn account_keys(extrinsics: &[Extrinsic]) -> Vec<Vec<u8>> {
     let map = [twox_128(b"System"), twox_128(b"Account")];
-    let key = |AccountId(id)| [map.as_flattened(), &blake2_128(&id), &id].concat();
-    extrinsics.iter().flat_map(accounts).flatten().map(key).collect()
+    let ids = Vec::from_iter(extrinsics.iter().flat_map(accounts).flatten());
+    let hashes = blake2_each::<16>(ids.iter().map(|id| &id.0[..]));
+    ids.iter().zip(hashes).map(|(id, hash)| [map.as_flattened(), &hash, &id.0].concat()).collect()
 }
 
 /// The sender, and the first argument of the call if that looks like an address.
@@ -63,6 +64,19 @@ mod tests {
                 assert_eq!(found, [Some(SENDER), Some(RECEIVER)]);
             }
         }
+    }
+
+    #[test]
+    fn the_key_of_alice_s_account_is_the_well_known_one() {
+        let bytes = |text: &str| {
+            let byte = |at| u8::from_str_radix(&text[at..at + 2], 16).unwrap();
+            Vec::from_iter((0..text.len()).step_by(2).map(byte))
+        };
+        let alice = "d43593c715fdd31c61141abd04a99fd6822c8558854ccde39a5684e7a56da27d";
+        let map = "26aa394eea5630e07c48ae0c9558cef7b99d880ec681799c0cf30e8886371da9";
+        let key = bytes(&[map, "de1e86a9a8c739864cf3cc5ec2bea59f", alice].concat());
+        let from_alice = Extrinsic([vec![SIGNED, BY_ID], bytes(alice)].concat());
+        assert_eq!(account_keys(&[from_alice]), [key]);
     }
 
     #[test]

@@ -2,22 +2,25 @@
 //!
 //! At most `MAX_WAITING` claims wait.
 
+use crate::signatures::Verified;
 use mortise_crypto::Claim;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-/// Few enough to share a block among many cores.
-const LEAST_BATCH: usize = 256;
 /// A larger batch is cheaper for each claim, but a block ends by waiting for its last one.
 const LARGEST_BATCH: usize = 2048;
+/// All threads together start on this many claims,
+const FIRST_BATCHES: usize = 1024;
+/// unless that leaves each fewer than this.
+const LEAST_BATCH: usize = 256;
 const MAX_WAITING: usize = 32_768;
 
-#[derive(Default)]
 pub(crate) struct Deferred(Arc<Shared>);
 
 #[derive(Default)]
 struct Shared {
+    verified: Arc<Verified>,
     progress: Mutex<Progress>,
     batch_ended: Condvar,
 }
@@ -40,27 +43,41 @@ impl Progress {
         rayon::current_num_threads().saturating_sub(1).max(1)
     }
 
+    fn least_batch() -> usize {
+        (FIRST_BATCHES / rayon::current_num_threads()).max(LEAST_BATCH)
+    }
+
     fn has_batch(&self) -> bool {
-        self.waiting.len() >= if self.closing { 1 } else { LEAST_BATCH }
+        self.waiting.len() >= if self.closing { 1 } else { Self::least_batch() }
     }
 
     /// One thread's share of what waits, so that batches shrink towards the end and all threads
     /// finish together. The executing thread has a share once it is closing.
     fn take_batch(&mut self) -> Vec<Claim> {
         let share = self.waiting.len() / (Self::most_helpers() + usize::from(self.closing));
-        let size = share.clamp(LEAST_BATCH, LARGEST_BATCH).min(self.waiting.len());
+        let least = if self.closing { LEAST_BATCH } else { Self::least_batch() };
+        let size = share.clamp(least, LARGEST_BATCH).min(self.waiting.len());
         self.waiting.drain(..size).collect()
     }
 }
 
 impl Deferred {
+    /// It skips the claims that `verified` knows.
+    pub(crate) fn new(verified: Arc<Verified>) -> Self {
+        Self(Arc::new(Shared { verified, ..Shared::default() }))
+    }
+
+    pub(crate) fn has_all_helpers(&self) -> bool {
+        self.0.progress.lock().helpers >= Progress::most_helpers()
+    }
+
     pub(crate) fn push(&mut self, claim: Claim) {
         let mut progress = self.0.progress.lock();
         progress.closing = false;
         progress.waiting.push_back(claim);
         if progress.waiting.len() >= MAX_WAITING {
             self.0.check_batch(&mut progress);
-        } else if progress.waiting.len().is_multiple_of(LEAST_BATCH) {
+        } else if progress.waiting.len().is_multiple_of(Progress::least_batch()) {
             self.call_helper(&mut progress);
         }
     }
@@ -113,7 +130,7 @@ impl Shared {
         let batch = progress.take_batch();
         if !progress.failed {
             progress.running += 1;
-            let check = move || mortise_crypto::verify_batch(&batch);
+            let check = move || mortise_crypto::verify_batch(&self.verified.unknown(batch));
             let holds = MutexGuard::unlocked(progress, check);
             progress.failed |= !holds;
             progress.running -= 1;
@@ -139,7 +156,7 @@ mod tests {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
         for bad_at in [0, LARGEST_BATCH - 1, LARGEST_BATCH, MAX_WAITING, usize::MAX] {
             pool.install(|| {
-                let mut deferred = Deferred::default();
+                let mut deferred = Deferred::new(Arc::default());
                 for index in 0..=MAX_WAITING {
                     deferred.push(if index == bad_at { bad.clone() } else { good.clone() });
                     assert!(deferred.0.progress.lock().waiting.len() < MAX_WAITING);
@@ -151,7 +168,7 @@ mod tests {
 
     #[test]
     fn claims_after_a_close_or_a_settlement_are_checked_too() {
-        let mut deferred = Deferred::default();
+        let mut deferred = Deferred::new(Arc::default());
         deferred.push(claim(b"oak"));
         deferred.close();
         assert!(deferred.settle());

@@ -34,7 +34,7 @@ struct Shared {
     /// Blobs that compiled and then gave no version, the latest first.
     refused: Mutex<VecDeque<(Hash, Fault)>>,
     jobs: Jobs,
-    verified: Verified,
+    verified: Arc<Verified>,
     last_root: LastRoot,
 }
 
@@ -64,7 +64,7 @@ impl Executor {
             loading: Default::default(),
             refused: Mutex::default(),
             jobs: Jobs::default(),
-            verified: Verified::default(),
+            verified: Arc::default(),
             last_root: LastRoot::default(),
         })))
     }
@@ -123,7 +123,7 @@ impl Executor {
         &self.0.jobs
     }
 
-    pub(crate) fn verified(&self) -> &Verified {
+    pub(crate) fn verified(&self) -> &Arc<Verified> {
         &self.0.verified
     }
 

@@ -60,6 +60,14 @@ impl Instance {
         &mut self.store().data_mut().overlay
     }
 
+    /// Reads `keys` together, so that the calls that follow find them at once. It changes no outcome.
+    pub fn prefetch(&mut self, keys: Vec<Vec<u8>>) {
+        let host = self.host();
+        // Waiting for threads that share a core with signatures takes longer than reading here.
+        let on_all_cores = !host.fills_the_other_cores();
+        host.overlay.prefetch(keys, on_all_cores);
+    }
+
     /// How much of its budget the instance has used, from 0 to 1, so that an author can stop in
     /// time. Failed calls draw on a larger, separate budget; the fuller of the two counts.
     pub fn spent(&self) -> f64 {

@@ -1,6 +1,6 @@
 //! A memory of the signatures that held, of at most `2 * GENERATION` hashes.
 
-use mortise_crypto::{Claim, hashing::blake2_256};
+use mortise_crypto::{Claim, blake2_each, hashing::blake2_256};
 use mortise_trie::Hash;
 use parking_lot::Mutex;
 use std::collections::HashSet;
@@ -86,8 +86,14 @@ impl Verified {
         holds
     }
 
-    pub(crate) fn knows(&self, claim: &Claim, scratch: &mut Vec<u8>) -> bool {
-        self.has(&key(claim, scratch))
+    /// Those of `claims` that are not known to hold.
+    pub(crate) fn unknown(&self, claims: Vec<Claim>) -> Vec<Claim> {
+        let (mut texts, mut keys) = ([const { Vec::new() }; 16], Vec::with_capacity(claims.len()));
+        for claims in claims.chunks(texts.len()) {
+            claims.iter().zip(&mut texts).for_each(|(claim, text)| write(claim, text));
+            keys.extend(blake2_each(texts[..claims.len()].iter().map(Vec::as_slice)));
+        }
+        claims.into_iter().zip(keys).filter(|(_, key)| !self.has(key)).map(|it| it.0).collect()
     }
 
     fn has(&self, key: &Hash) -> bool {
@@ -106,15 +112,19 @@ impl Verified {
     }
 }
 
-/// The lengths keep bytes from moving between the parts.
 fn key(claim: &Claim, scratch: &mut Vec<u8>) -> Hash {
-    scratch.clear();
-    scratch.push(claim.scheme as u8);
-    for part in [&claim.signature, &claim.signer, &claim.message] {
-        scratch.extend_from_slice(&(part.len() as u64).to_le_bytes());
-        scratch.extend_from_slice(part);
-    }
+    write(claim, scratch);
     blake2_256(scratch)
+}
+
+/// The lengths keep bytes from moving between the parts.
+fn write(claim: &Claim, text: &mut Vec<u8>) {
+    text.clear();
+    text.push(claim.scheme as u8);
+    for part in [&claim.signature, &claim.signer, &claim.message] {
+        text.extend_from_slice(&(part.len() as u64).to_le_bytes());
+        text.extend_from_slice(part);
+    }
 }
 
 #[cfg(test)]
@@ -128,13 +138,16 @@ mod tests {
         let (signature, signer) = (pair.sign(b"oak"), pair.public());
         let good = Claim { scheme: Scheme::Ed25519, signature, message: b"oak".to_vec(), signer };
         let (verified, scratch) = (Verified::default(), &mut Vec::new());
-        assert!(!verified.knows(&good, scratch));
-        assert!(verified.check(&good, scratch) && verified.knows(&good, scratch));
+        assert_eq!(verified.unknown(vec![good.clone()]).len(), 1);
+        assert!(verified.check(&good, scratch));
 
         let mut shifted = good.clone();
         shifted.signer.push(shifted.message.remove(0));
-        for bad in [shifted, Claim { scheme: Scheme::Sr25519, ..good }] {
-            assert!(!verified.check(&bad, scratch) && !verified.knows(&bad, scratch));
+        let bad = [shifted, Claim { scheme: Scheme::Sr25519, ..good.clone() }];
+        assert!(bad.iter().all(|bad| !verified.check(bad, scratch)));
+        for goods_between in [0, 14, 15, 16, 40] {
+            let claims = [&bad[..1], &vec![good.clone(); goods_between], &bad[1..]].concat();
+            assert_eq!(verified.unknown(claims), bad);
         }
     }
 

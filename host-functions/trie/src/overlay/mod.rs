@@ -109,9 +109,10 @@ impl Overlay {
         Ok(value)
     }
 
-    /// Reads `keys` on all cores, so that later reads of them are quick. It changes no answer, and
+    /// Reads `keys` together, so that later reads of them are quick. It changes no answer, and
     /// leaves any error to the read that needs the key. Over a witness it does nothing.
-    pub fn prefetch(&mut self, mut keys: Vec<Vec<u8>>) {
+    #[doc(hidden)]
+    pub fn prefetch(&mut self, mut keys: Vec<Vec<u8>>, on_all_cores: bool) {
         let Base::Whole(trie) = &self.base else { return };
         keys.retain(|key| !self.index.contains_key(&key[..]));
         // Neighbours share their upper pages.
@@ -119,9 +120,10 @@ impl Overlay {
         keys.dedup();
         keys.truncate(REMEMBERED_KEYS.saturating_sub(self.cells.len()));
         let find = |keys| trie.find_all(keys);
-        let found: Vec<_> = match keys.len() {
-            ..=PREFETCHED_TOGETHER => vec![find(&keys)],
-            _ => WORKERS.install(|| keys.par_chunks(PREFETCHED_TOGETHER).map(find).collect()),
+        let found: Vec<_> = if on_all_cores && keys.len() > PREFETCHED_TOGETHER {
+            WORKERS.install(|| keys.par_chunks(PREFETCHED_TOGETHER).map(find).collect())
+        } else {
+            keys.chunks(PREFETCHED_TOGETHER).map(find).collect()
         };
         for (keys, values) in keys.chunks(PREFETCHED_TOGETHER).zip(found) {
             for (key, value) in keys.iter().zip(values.unwrap_or_default()) {

@@ -63,7 +63,7 @@ fn reading_ahead_changes_no_answer_and_undoes_no_write() {
         model.remove(&keys[0]);
         overlay.start_transaction();
         overlay.set(keys[1].clone(), vec![0xee]);
-        overlay.prefetch(keys.clone());
+        overlay.prefetch(keys.clone(), seed % 2 == 0);
         assert_eq!(overlay.get(&keys[1]), Ok(Some(vec![0xee])));
         overlay.set(keys[2].clone(), vec![0xee]);
         overlay.rollback_transaction().unwrap();
@@ -79,7 +79,7 @@ fn reading_ahead_changes_no_answer_and_undoes_no_write() {
 fn reading_ahead_in_a_pruned_state_leaves_the_error_to_the_read() {
     let model = (0..=255).map(|byte| (vec![byte], vec![byte; 80])).collect();
     let mut overlay = Overlay::new(Trie { held: None, ..trie_of(&model) });
-    overlay.prefetch(vec![vec![1], vec![2]]);
+    overlay.prefetch(vec![vec![1], vec![2]], false);
     assert_eq!(overlay.get(&[1]), Err(ReadError::Pruned));
 }
 

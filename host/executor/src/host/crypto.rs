@@ -102,7 +102,6 @@ impl signatures::Host for Host {
         self.charge(Item::Require(claim.scheme), SIGNATURE, CLAIM_BYTE, bytes)?;
         let verified = self.executor.verified();
         match &mut self.deferred {
-            Some(_) if verified.knows(&claim, &mut self.scratch) => {}
             Some(deferred) => deferred.push(claim),
             None if verified.check(&claim, &mut self.scratch) => {}
             None => return Err(Fault::BadSignature.into()),

@@ -79,7 +79,7 @@ impl Host {
     }
 
     pub(crate) fn deferring_signatures(self) -> Self {
-        Self { deferred: Some(Deferred::default()), ..self }
+        Self { deferred: Some(Deferred::new(self.executor.verified().clone())), ..self }
     }
 
     pub(crate) fn without_loading(self) -> Self {
@@ -118,6 +118,10 @@ impl Host {
         (0..=left_open).for_each(|_| self.overlay.rollback_transaction().expect(OPEN));
         self.meter.fail_call();
         outcome.and(Err(Fault::UnbalancedTransactions.into()))
+    }
+
+    pub(crate) fn fills_the_other_cores(&self) -> bool {
+        self.deferred.as_ref().is_some_and(Deferred::has_all_helpers)
     }
 
     pub(crate) fn finish(mut self) -> Result<Overlay, Fault> {

@@ -10,6 +10,8 @@ extern crate alloc;
 mod apis;
 mod benchmarks;
 mod block;
+#[cfg(any(test, target_arch = "wasm32"))]
+mod copy;
 mod era;
 mod export;
 mod extrinsic;
