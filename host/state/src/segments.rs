@@ -6,6 +6,7 @@
 //! a third of a time on average, and a segment holds under four times the records in use. Both are
 //! by count: in bytes, more is copied and less is wasted, as small patches are released first.
 
+use std::hint::black_box;
 use std::sync::Arc;
 
 use codec::Encode;
@@ -90,7 +91,7 @@ pub(crate) fn write(
 ) -> Result<(), Fault> {
     for records in records.chunk_by(|a, b| split(&a.0).0 == split(&b.0).0) {
         let mut small = Vec::with_capacity(records.len());
-        for (id, record) in records {
+        for (id, record) in records.chunks(32).flat_map(warmed) {
             if record.len() > MAX_CHUNKED_BYTES {
                 Kind::Large.row(table, &id.0).put(txn, record)?;
             } else {
@@ -100,6 +101,16 @@ pub(crate) fn write(
         write_segment(table, txn, split(&records[0].0).0, &small)?;
     }
     Ok(())
+}
+
+/// Fetches the records from memory together, which is quicker than as each is hashed.
+fn warmed(records: &[(RecordId, Arc<[u8]>)]) -> &[(RecordId, Arc<[u8]>)] {
+    let mut any = 0;
+    for (_, record) in records {
+        record.iter().step_by(64).take(64).for_each(|byte| any |= byte);
+    }
+    black_box(any);
+    records
 }
 
 fn write_segment(

@@ -38,7 +38,7 @@ impl States {
         self.cache.remove_all(state.replaced());
         let small =
             state.created().iter().filter(|(_, record)| record.len() <= MAX_PRECACHED_BYTES);
-        self.cache.insert_all(small.cloned());
+        self.cache.insert_all(&Vec::from_iter(small.map(|(id, record)| (*id, record))));
     }
 
     /// Lets go of what a durable step of finality has made useless.
@@ -70,7 +70,8 @@ impl States {
             Ok(())
         });
         stored.map_err(StoreError::from)?;
-        self.cache.insert_all(missing.iter().filter_map(|(id, it)| Some((**id, (**it).clone()?))));
+        let read = missing.iter().filter_map(|(id, it)| Some((**id, it.as_ref()?)));
+        self.cache.insert_all(&Vec::from_iter(read));
         for (id, place) in missing.into_iter().filter(|(_, place)| place.is_none()) {
             *place = self.spares.record(*id);
         }
@@ -80,7 +81,7 @@ impl States {
 
 impl Source for States {
     fn record(&self, id: RecordId) -> Result<Arc<[u8]>, ReadError> {
-        self.cache.get(&id).map_or_else(|| Ok(self.records(&[id])?.remove(0)), Ok)
+        self.cache.get(id).map_or_else(|| Ok(self.records(&[id])?.remove(0)), Ok)
     }
 
     fn records(&self, ids: &[RecordId]) -> Result<Vec<Arc<[u8]>>, ReadError> {
