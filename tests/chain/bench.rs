@@ -28,7 +28,7 @@ fn a_block_takes_ten_thousand_transfers_and_the_rates_are_reported() {
 fn a_transfer_takes_no_more_instructions_or_host_calls_than_it_did() {
     let report = bench("1024", "256").json();
     // A little fuel is spare, for other releases of the compiler.
-    for (count, most) in [("fuel_per_transfer", 35_500), ("host_calls_per_transfer", 23)] {
+    for (count, most) in [("fuel_per_transfer", 23_500), ("host_calls_per_transfer", 21)] {
         assert!((1..=most).contains(&report[count].as_u64().unwrap()), "{report}");
     }
 }

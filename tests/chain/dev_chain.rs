@@ -37,6 +37,23 @@ fn tx_moves_funds_and_names_a_failure_and_query_reads_the_result() {
     node.cli(&["query", "system", "nothing"]).fails_with("nothing");
 }
 
+/// The runtime remembers the last key that it hashed.
+#[test]
+fn accounts_that_differ_in_one_byte_are_paid_apart_in_one_batch() {
+    let node = Node::start(&["--dev"]);
+    let with_a_one_at = |place| to_hex(&Vec::from_iter((0..32).map(|at| u8::from(at == place))));
+    let receivers = [32, 0, 32, 8, 32, 16, 32, 31, 31].map(with_a_one_at);
+    let pay =
+        |dest| json!({ "Balances": { "transfer_keep_alive": { "dest": dest, "value": "1UNIT" } } });
+    let calls = json!(receivers.each_ref().map(pay)).to_string();
+    node.cli(&["tx", "utility", "batch_all", &calls, "--suri", "//Alice"]).succeeds();
+    for receiver in &receivers {
+        let stored = node.cli(&["query", "system", "account", receiver, "--json"]).json();
+        let times = receivers.iter().filter(|it| *it == receiver).count() as u64;
+        assert_eq!(stored["data"]["free"], times * UNIT, "{receiver}");
+    }
+}
+
 #[test]
 fn the_pool_orders_by_nonce_and_a_higher_tip_replaces() {
     let node = Node::start(&["--dev"]);

@@ -33,11 +33,12 @@ fn it_runs_upgrades_to_the_reference_runtime_and_then_rotates_keys() {
 fn later_runtimes_pass_a_dry_run_and_upgrade_to_the_reference_runtime() {
     let scratch = Scratch::default();
     let blob = scratch.write("new.blob", REFERENCE_RUNTIME);
-    for (version, change) in [(2, "Exchange"), (3, "Gateway"), (4, "4 -> 5")] {
+    for (version, new_module) in [(2, Some("Exchange")), (3, Some("Gateway")), (4, None)] {
         let old = released_blob(version);
         let node = Node::start(&["--dev", "--session-blocks=4", "--runtime", &old]);
         node.rpc.wait_for_finality(5);
-        assert!(node.cli(&["upgrade", &blob, "--dry-run"]).succeeds().contains(change));
+        let said = node.cli(&["upgrade", &blob, "--dry-run"]).succeeds();
+        assert!(new_module.map_or(!said.contains("added"), |it| said.contains(it)), "{said}");
         node.cli(&["upgrade", &blob]).succeeds();
         node.rpc.wait_for_finality(node.rpc.best().number + 5);
         node.cli(&["tx", "Assets", "create", "1", "ETH", "18", "1", "--sudo", "--suri=//Alice"])

@@ -37,10 +37,28 @@ pub(crate) mod storage {
 }
 
 pub(crate) mod hashing {
-    use super::{bytes, bytes32, imports::hashing as host};
+    use super::{bytes, bytes32, imports::hashing as host, words};
+    use core::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+
+    /// The last 32 bytes that were hashed to 16, then that hash. A transaction looks up its sender
+    /// several times in a row.
+    static LAST: [AtomicU64; 6] = [const { AtomicU64::new(0) }; 6];
+    static HAS_LAST: AtomicBool = AtomicBool::new(false);
 
     pub(crate) fn blake2_128(data: &[u8]) -> [u8; 16] {
-        bytes(&<[u64; 2]>::from(host::blake2b128(data)))
+        let hash = || <[u64; 2]>::from(host::blake2b128(data));
+        let Ok(key) = data.try_into().map(words).map(<[u64; 4]>::from) else {
+            return bytes(&hash());
+        };
+        let is_last = key.iter().zip(&LAST).all(|(word, last)| *word == last.load(Relaxed));
+        if !(is_last && HAS_LAST.load(Relaxed)) {
+            key.iter()
+                .chain(&hash())
+                .zip(&LAST)
+                .for_each(|(word, last)| last.store(*word, Relaxed));
+            HAS_LAST.store(true, Relaxed);
+        }
+        bytes(&[LAST[4].load(Relaxed), LAST[5].load(Relaxed)])
     }
 
     pub(crate) fn blake2_256(data: &[u8]) -> [u8; 32] {

@@ -58,6 +58,8 @@ pub struct Overlay {
     base: Base,
     index: HashMap<Arc<[u8]>, usize>,
     cells: Vec<Cell>,
+    /// The cell that was looked up last. A write mostly follows a read of its key.
+    last_cell: usize,
     order: Order,
     /// A cell, whether it had changed before, and how to get its content back.
     journal: Vec<(usize, bool, Undo)>,
@@ -88,6 +90,7 @@ impl Overlay {
             base,
             index: HashMap::default(),
             cells: Vec::new(),
+            last_cell: 0,
             order: Order::default(),
             journal: Vec::new(),
             transactions: Vec::new(),
@@ -132,7 +135,7 @@ impl Overlay {
                     Some(Value::Embedded(bytes)) => Content::Plain(bytes.to_vec()),
                     Some(Value::Separate(..)) => continue,
                 };
-                let cell = self.cell(key);
+                let cell = self.add_cell(key);
                 self.cells[cell].content = content;
             }
         }
@@ -258,15 +261,24 @@ impl Overlay {
         Update::compute(trie, changes(&self.cells))
     }
 
-    fn known(&self, key: &[u8]) -> Option<&Content> {
-        let content = &self.cells[*self.index.get(key)?].content;
+    fn find_cell(&mut self, key: &[u8]) -> Option<usize> {
+        if self.cells.get(self.last_cell).is_none_or(|cell| *cell.key != *key) {
+            self.last_cell = *self.index.get(key)?;
+        }
+        Some(self.last_cell)
+    }
+
+    fn known(&mut self, key: &[u8]) -> Option<&Content> {
+        let index = self.find_cell(key)?;
+        let content = &self.cells[index].content;
         (!matches!(content, Content::Unknown)).then_some(content)
     }
 
     fn cell(&mut self, key: &[u8]) -> usize {
-        if let Some(&index) = self.index.get(key) {
-            return index;
-        }
+        self.find_cell(key).unwrap_or_else(|| self.add_cell(key))
+    }
+
+    fn add_cell(&mut self, key: &[u8]) -> usize {
         let (key, index) = (Arc::<[u8]>::from(key), self.cells.len());
         self.index.insert(key.clone(), index);
         self.cells.push(Cell {

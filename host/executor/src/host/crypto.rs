@@ -45,14 +45,7 @@ fn two_words(hash: [u8; 16]) -> Bytes16 {
 
 impl hashing::Host for Host {
     fn blake2b128(&mut self, data: Vec<u8>) -> Result<Bytes16> {
-        self.charge(Item::Hash, CALL, HASH_BYTE, data.len())?;
-        let Ok(key) = <[u8; 32]>::try_from(&data[..]) else {
-            return Ok(two_words(hash::blake2_128(&data)));
-        };
-        let known = self.last_key_hash.filter(|(last, _)| *last == key);
-        let (_, hash) =
-            *self.last_key_hash.insert(known.unwrap_or_else(|| (key, hash::blake2_128(&key))));
-        Ok(two_words(hash))
+        self.hash(&data, hash::blake2_128).map(two_words)
     }
 
     fn blake2b256(&mut self, data: Vec<u8>) -> Result<Bytes32> {

@@ -55,8 +55,6 @@ pub(crate) struct Host {
     may_load: bool,
     log_lines: u32,
     scratch: Vec<u8>,
-    /// A transaction looks up its sender several times in a row.
-    last_key_hash: Option<([u8; 32], [u8; 16])>,
 }
 
 impl Host {
@@ -74,7 +72,6 @@ impl Host {
             may_load: true,
             log_lines: 0,
             scratch: Vec::new(),
-            last_key_hash: None,
         }
     }
 

@@ -34,17 +34,6 @@ fn hashes_arrive_in_byte_order() {
 }
 
 #[test]
-fn an_account_has_its_own_hash_whichever_was_hashed_before() {
-    for keys in [[1, 1], [1, 2], [0, 0]].map(|bytes| bytes.map(|byte| [byte; 32])) {
-        let script = &mut Script::default();
-        let calls =
-            keys.map(|key| format!("(call $hashing.blake2b128 {} {OUT})", script.bytes(key)));
-        let answered = run(script, &(calls.concat() + &answer(16))).unwrap();
-        assert_eq!(answered, hashing::blake2_128(&keys[1]));
-    }
-}
-
-#[test]
 fn storage_calls_act_on_the_overlay() {
     let mut script = Script::default();
     let [a, b, c, one] = ["a", "b", "c", "1"].map(|text| script.bytes(text));
