@@ -1,8 +1,8 @@
 //! How much an instance may use, and the count of what it has used.
 //!
-//! Budgets only stop runaway code. Every count depends on the runtime and its input alone, never on
-//! a cache or a clock. An importer allows several times what an author does, so that a change in
-//! how the engine counts fuel cannot make an honest block invalid.
+//! Budgets only stop runaway code. Every count depends on the runtime and the instance's calls
+//! alone, never on a host's cache or a clock. An importer allows several times what an author does, so
+//! that a change in how the engine counts fuel cannot make an honest block invalid.
 
 use crate::Fault;
 

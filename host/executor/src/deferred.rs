@@ -13,7 +13,7 @@ const LARGEST_BATCH: usize = 2048;
 /// All threads together start on this many claims,
 const FIRST_BATCHES: usize = 1024;
 /// unless that leaves each fewer than this.
-const LEAST_BATCH: usize = 256;
+const LEAST_BATCH: usize = 128;
 const MAX_WAITING: usize = 32_768;
 
 pub(crate) struct Deferred(Arc<Shared>);

@@ -14,6 +14,7 @@ use mortise_framework::{
         Call,
         benchmarks::{List, Listing, Prepare, Run, Sender},
     },
+    host::hashing::blake2_128,
 };
 use scale_info::TypeDef;
 
@@ -21,7 +22,12 @@ use scale_info::TypeDef;
 pub fn answer_benchmarks<R: Runtime>(method: &str, mut input: &[u8]) -> Option<Vec<u8>> {
     Some(match method {
         Run::METHOD => run::<R>(Run::decode_all(&mut input).ok()?).encode(),
-        Prepare::METHOD => pass::<R>(Some(Prepare::decode_all(&mut input).ok()?)).outcome?.encode(),
+        Prepare::METHOD => {
+            let prepared = pass::<R>(Some(Prepare::decode_all(&mut input).ok()?)).outcome?;
+            // The last hashed key is remembered, and the run must not count on it.
+            blake2_128(&[0xfe; 32]);
+            prepared.encode()
+        }
         List::METHOD => list::<R>().encode(),
         _ => return None,
     })

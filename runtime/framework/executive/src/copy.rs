@@ -5,6 +5,8 @@
 
 #![allow(unsafe_code)]
 
+use core::mem::MaybeUninit;
+
 /// # Safety
 ///
 /// As C's `memcpy`.
@@ -23,11 +25,14 @@ unsafe extern "C" fn memcpy(to: *mut u8, from: *const u8, length: usize) -> *mut
 /// Both pointers are valid for `length` bytes, and these are apart or the very same.
 #[inline(always)]
 unsafe fn copy(to: *mut u8, from: *const u8, length: usize) {
-    // Only integers are moved: for anything larger the compiler could call `memcpy`.
+    // Only words are moved: for anything larger the compiler could call `memcpy`.
     macro_rules! words {
         ($word:ty: $($at:expr),+) => {{$(
-            // SAFETY: each arm below keeps its words within `length`.
-            unsafe { to.add($at).cast::<$word>().write_unaligned(from.add($at).cast::<$word>().read_unaligned()) };
+            // SAFETY: each arm below keeps its words within `length`, and any bytes are a `MaybeUninit`.
+            unsafe {
+                let word = from.add($at).cast::<MaybeUninit<$word>>().read_unaligned();
+                to.add($at).cast::<MaybeUninit<$word>>().write_unaligned(word);
+            }
         )+}};
     }
     if length > 32 {
