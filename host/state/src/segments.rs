@@ -13,7 +13,7 @@ use codec::Encode;
 use heed::{RoTxn, RwTxn};
 use mortise_trie::records::RecordId;
 
-use crate::database::Table;
+use crate::database::{Table, read_ahead};
 use crate::error::Fault;
 use crate::rows::{Kind, PIECE_BYTES, checksum};
 
@@ -191,6 +191,10 @@ fn release_chunked(
         tails.extend(Kind::Released.row(table, &name).require::<Vec<Tail>>(txn)?);
     }
     tails.sort_unstable();
+    // The segment is as old as the window of states, so the system may have dropped it.
+    for pair in table.prefix_iter(txn, &Kind::Chunk.key(segment))? {
+        read_ahead(pair?.1);
+    }
     let mut kept = Vec::new();
     for pair in table.prefix_iter(txn, &Kind::Chunk.key(segment))? {
         let chunk = Chunk::parse(pair?.1)?;
