@@ -83,7 +83,10 @@ fn the_endurance_benchmark_reports_footprints_and_refuses_a_run_out_of_bounds() 
     let run =
         |rate| mortise(&["bench", "endurance", "--seconds=3", "--accounts=20", "--rate", rate]);
     let said = run("25").succeeds();
-    assert_eq!(said.lines().filter(|line| line.contains("without the transfers")).count(), 3);
+    assert_eq!(
+        said.lines().filter(|line| line.contains("without the transfers, of which state")).count(),
+        3
+    );
     assert!(said.contains("The node took 75 transfers"), "{said}");
     for rate in ["0", "40001"] {
         run(rate).fails_with("at 1 to 40000 transfers a second");

@@ -241,11 +241,12 @@ async fn network(args: NetworkArgs) -> anyhow::Result<()> {
 
 async fn endurance(EnduranceArgs { rate, accounts, seconds }: EnduranceArgs) -> anyhow::Result<()> {
     let run = network::Endurance { binary: testnet::own_binary()?, rate, accounts, seconds };
-    let show = |network::Footprint { seconds, memory_mib, files_mib, transfers_mib, .. }| {
-        let memory = memory_mib.map_or("unknown".into(), |mib| format!("{mib} MiB"));
-        let rest = files_mib.saturating_sub(transfers_mib);
+    let show = |sample: network::Footprint| {
+        let network::Footprint { seconds, files_mib, state_mib, .. } = sample;
+        let memory = sample.memory_mib.map_or("unknown".into(), |mib| format!("{mib} MiB"));
+        let rest = files_mib.saturating_sub(sample.transfers_mib);
         output::line(format_args!(
-            "After {seconds:>5} s: memory {memory:>8}, files {files_mib:>5} MiB, or {rest:>5} without the transfers"
+            "After {seconds:>5} s: memory {memory:>8}, files {files_mib:>5} MiB, or {rest:>5} without the transfers, of which state {state_mib:>5}"
         ))
     };
     tokio::select! {

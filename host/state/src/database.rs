@@ -134,6 +134,26 @@ impl Open {
     }
 }
 
+/// Reads beside the process that holds the directory's lock, if any does.
+#[allow(unsafe_code)]
+pub(crate) fn peek<T>(
+    directory: &Path,
+    read: impl FnOnce(Table, &RoTxn<'_>) -> Result<T, Fault>,
+) -> Result<T, StoreError> {
+    let attempt = || {
+        let mut options = EnvOpenOptions::new().read_txn_without_tls();
+        // SAFETY: LMDB's own lock file keeps a writer off the pages that a reader sees.
+        let env = unsafe { options.flags(EnvFlags::READ_ONLY).open(directory) }?;
+        let table = env.open_databases_and_commit(env.read_txn()?, |opener, txn| {
+            let table = opener.open_database::<Bytes, Bytes>(txn, None)?;
+            table.map(CommitOrAbort::<_, ()>::Commit).ok_or(Fault::Damaged("its index"))
+        })?;
+        let txn = env.read_txn()?;
+        read(table.unwrap_commit(), &txn)
+    };
+    attempt().map_err(|fault| unavailable(directory, fault))
+}
+
 /// Has the system start to read a value. Touching one that it has not cached waits for each page in turn.
 #[allow(unsafe_code)]
 pub(crate) fn read_ahead(value: &[u8]) {

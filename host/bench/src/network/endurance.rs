@@ -42,6 +42,8 @@ pub struct Footprint {
     pub files_mib: u64,
     /// The part of them that is the transfers themselves, which no node deletes.
     pub transfers_mib: u64,
+    /// The part that is the kept states.
+    pub state_mib: u64,
 }
 
 impl Endurance {
@@ -88,6 +90,7 @@ impl Endurance {
                     memory_mib: memory::mib(&nodes[0].pid.to_string(), "RssAnon:"),
                     files_mib: bytes_under(&nodes[0].base_path)? >> 20,
                     transfers_mib: bytes >> 20,
+                    state_mib: state_bytes(&nodes[0].base_path)? >> 20,
                 });
             }
         }
@@ -106,6 +109,13 @@ impl Endurance {
             }
         }
     }
+}
+
+fn state_bytes(base_path: &Path) -> Result<u64, Error> {
+    let of_chain = |chain: io::Result<fs::DirEntry>| {
+        Ok(mortise_state::state_bytes(&chain?.path().join("db")).map_err(io::Error::other)?)
+    };
+    fs::read_dir(base_path.join("chains"))?.map(of_chain).sum()
 }
 
 fn bytes_under(path: &Path) -> io::Result<u64> {

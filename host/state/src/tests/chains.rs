@@ -220,3 +220,23 @@ fn the_cache_keeps_nothing_of_pruned_states_and_lost_forks() {
     assert_whole(&store, &head);
     assert_eq!(cached, store.states.cache.len());
 }
+
+#[test]
+fn the_size_of_the_state_counts_kept_states_and_no_block() {
+    let size_after = |blocks: usize, changes, pruning| {
+        let (directory, rng) = (tempfile::tempdir().unwrap(), &mut StdRng::seed_from_u64(11));
+        let store = Store::open(directory.path(), pruning).unwrap();
+        let mut tip = grow(&store, None, 300, rng);
+        for _ in 0..blocks {
+            tip = grow(&store, Some(&tip), changes, rng);
+            store.finalize(&tip.id.hash, vec![7; 10_000]).unwrap();
+        }
+        drop(store);
+        let values: usize = tip.model.values().map(Vec::len).sum();
+        let size = crate::state_bytes(directory.path()).unwrap();
+        assert!(size > values as u64);
+        size
+    };
+    assert_eq!(size_after(20, 0, keep(1)), size_after(0, 0, keep(1)));
+    assert!(size_after(20, 300, keep(1)) < size_after(20, 300, Some(Pruning::Archive)) / 2);
+}
