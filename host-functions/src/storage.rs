@@ -13,6 +13,7 @@ pub struct Cleared {
 }
 
 /// The value under `key`.
+#[inline(never)]
 pub fn get(key: &[u8]) -> Option<Vec<u8>> {
     host::get(key)
 }

@@ -95,3 +95,17 @@ fn random_blocks_reach_the_same_roots_natively_and_in_wasm() {
         }
     })
 }
+
+#[test]
+fn the_description_in_the_blob_is_the_one_that_the_native_runtime_works_out() {
+    let mut calls =
+        vec![("Core_version", vec![]), ("Genesis_type", vec![]), ("Metadata_metadata", vec![])];
+    calls.extend((13..=17u32).map(|format| ("Metadata_metadata_at_version", format.encode())));
+    with_forge(None, |forge| {
+        for (method, input) in &calls {
+            let built_in = forge.chain.call_raw(&forge.chain.genesis_hash(), method, input);
+            let worked_out = State::default().run(|| mortise_reference::call(method, input));
+            assert!(built_in.unwrap() == worked_out.unwrap(), "{method} of {input:?}");
+        }
+    });
+}

@@ -33,7 +33,8 @@ fn it_runs_upgrades_to_the_reference_runtime_and_then_rotates_keys() {
 fn later_runtimes_pass_a_dry_run_and_upgrade_to_the_reference_runtime() {
     let scratch = Scratch::default();
     let blob = scratch.write("new.blob", REFERENCE_RUNTIME);
-    for (version, new_module) in [(2, Some("Exchange")), (3, Some("Gateway")), (4, None)] {
+    for (version, new_module) in [(2, Some("Exchange")), (3, Some("Gateway")), (4, None), (5, None)]
+    {
         let old = released_blob(version);
         let node = Node::start(&["--dev", "--session-blocks=4", "--runtime", &old]);
         node.rpc.wait_for_finality(5);

@@ -19,10 +19,12 @@ const COMMAND: &str = "cargo rustc";
 const BENCHMARKS: &str = "MORTISE_BUILD_BENCHMARKS";
 /// And `validate_block` if this is.
 const PARACHAIN: &str = "MORTISE_BUILD_PARACHAIN";
+/// The file that `export!` includes in the pass [`Pass::Described`].
+const DESCRIPTION: &str = "MORTISE_DESCRIPTION";
 const PROFILE: &str = "mortise";
 const SETTINGS: &[&str] = &[
     "inherits='release'",
-    "opt-level=3",
+    "opt-level=2",
     "lto='fat'",
     "codegen-units=1",
     "panic='abort'",
@@ -33,9 +35,22 @@ const SETTINGS: &[&str] = &[
     "strip=true",
 ];
 
+/// What `export!` puts in the module. Only the last crate differs between passes.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Pass<'a> {
+    /// The runtime, with the code that describes it.
+    Whole,
+    /// That code alone.
+    Describing,
+    /// The runtime, with the description in this file.
+    Described(&'a Path),
+}
+
 pub(crate) struct Compiled {
     pub(crate) module: Vec<u8>,
     pub(crate) inputs: Vec<PathBuf>,
+    /// Whether the module was left from the last build.
+    pub(crate) was_fresh: bool,
 }
 
 /// The fields that we read from a line of cargo's JSON output.
@@ -46,6 +61,7 @@ struct Report {
     manifest_path: PathBuf,
     target: Crate,
     filenames: Vec<PathBuf>,
+    fresh: bool,
     message: Option<Diagnostic>,
 }
 
@@ -56,6 +72,7 @@ struct Crate {
 
 #[derive(Deserialize)]
 struct Diagnostic {
+    level: String,
     message: String,
     rendered: Option<String>,
 }
@@ -69,35 +86,40 @@ impl Diagnostic {
     }
 }
 
+/// Cargo's own lock ends when it exits, before we have read what it made.
+pub(crate) fn lock(target_dir: &Path) -> Result<File, BuildError> {
+    fs::create_dir_all(target_dir).map_err(BuildError::io(target_dir))?;
+    let path = target_dir.join("builder.lock");
+    File::create(&path).and_then(|file| file.lock().map(|()| file)).map_err(BuildError::io(&path))
+}
+
+/// The caller holds the [`lock`].
 pub(crate) fn compile(
     package: &Package,
     target_dir: &Path,
-    least_spec: Option<u32>,
+    pass: Pass,
 ) -> Result<Compiled, BuildError> {
     let mut command = command(package, target_dir)?;
-    match least_spec {
-        Some(version) => command.env(LEAST_SPEC, version.to_string()),
-        None => command.env_remove(LEAST_SPEC),
+    match pass {
+        Pass::Whole => &mut command,
+        Pass::Describing => command.args(["--", "--cfg=mortise_describing", "-Copt-level=0"]),
+        Pass::Described(file) => {
+            command.args(["--", "--cfg=mortise_described"]).env(DESCRIPTION, file)
+        }
     };
-    // Cargo's own lock ends when it exits, before we have read what it made.
-    fs::create_dir_all(target_dir).map_err(BuildError::io(target_dir))?;
-    let lock_path = target_dir.join("builder.lock");
-    let _lock = File::create(&lock_path)
-        .and_then(|file| file.lock().map(|()| file))
-        .map_err(BuildError::io(&lock_path))?;
-
     let failed = |error| BuildError::tool(COMMAND, error);
     let mut cargo = command.stdout(Stdio::piped()).spawn().map_err(failed)?;
     let lines = BufReader::new(cargo.stdout.take().expect("stdout is piped")).lines();
     let mut inputs =
         BTreeSet::from(["Cargo.toml", "Cargo.lock"].map(|file| package.workspace.join(file)));
-    let (mut wasm, mut needs_std) = (None, None);
+    let (mut wasm, mut needs_std, mut was_fresh) = (None, None, false);
     for line in lines.map_while(Result::ok) {
         // Procedural macros may print anything.
         let Ok(report) = serde_json::from_str::<Report>(&line) else { continue };
         if let Some(diagnostic) = report.message {
+            let comes_again = pass == Pass::Describing && diagnostic.level == "warning";
             // Without `std` there is no prelude, and thousands of errors follow the one that counts.
-            if needs_std.is_none() {
+            if needs_std.is_none() && !comes_again {
                 eprint!("{}", diagnostic.rendered.as_deref().unwrap_or_default());
                 needs_std = diagnostic.blames_std().then_some(report.target.name);
             }
@@ -105,6 +127,7 @@ pub(crate) fn compile(
             let is_wasm = |file: &PathBuf| file.extension().is_some_and(|end| end == "wasm");
             // The package itself finishes last.
             wasm = report.filenames.into_iter().find(is_wasm).or(wasm);
+            was_fresh = report.fresh;
             inputs.insert(report.manifest_path);
         }
     }
@@ -119,7 +142,7 @@ pub(crate) fn compile(
     // A missing or generated file would look changed on every build.
     inputs.retain(|input| input.exists() && !input.starts_with(target_dir));
     let module = fs::read(&wasm).map_err(BuildError::io(&wasm))?;
-    Ok(Compiled { module, inputs: inputs.into_iter().collect() })
+    Ok(Compiled { module, inputs: inputs.into_iter().collect(), was_fresh })
 }
 
 fn command(package: &Package, target_dir: &Path) -> Result<Command, BuildError> {
@@ -139,6 +162,10 @@ fn command(package: &Package, target_dir: &Path) -> Result<Command, BuildError> 
             flags(package, target_dir, &toolchain, &target).join("\x1f"),
         )
         .env(NESTED, "1");
+    match package.least_spec {
+        Some(version) => cargo.env(LEAST_SPEC, version.to_string()),
+        None => cargo.env_remove(LEAST_SPEC),
+    };
     for (name, is_set) in
         [(BENCHMARKS, package.with_benchmarks), (PARACHAIN, package.for_parachain)]
     {
@@ -167,6 +194,8 @@ fn flags(package: &Package, target_dir: &Path, rust: &Toolchain, target: &Target
     let mut flags: Vec<String> = renamed.into_iter().map(remap).collect();
     // Or every call and address takes five bytes.
     flags.push("-Clink-arg=--compress-relocations".into());
+    // A tenth less code for a few percent more fuel. `opt-level='s'` would double the fuel.
+    flags.push("-Cllvm-args=-inline-threshold=75 -inlinehint-threshold=75".into());
     if package.for_web {
         flags.push("--cfg=mortise_web".into());
     }

@@ -7,6 +7,7 @@ use wit_component::ComponentEncoder;
 pub(crate) fn encode(module: &[u8]) -> Result<Vec<u8>, BuildError> {
     check_names(module)?;
     ComponentEncoder::default()
+        .debug_names(false)
         .module(module)
         .and_then(|mut encoder| encoder.encode())
         .map_err(|error| BuildError::Component(format!("{error:#}")))

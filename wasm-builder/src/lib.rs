@@ -11,8 +11,10 @@
 
 mod cargo;
 mod component;
+mod describe;
 mod error;
 mod package;
+mod passes;
 mod toolchain;
 
 pub use error::BuildError;
@@ -58,31 +60,27 @@ pub fn build_parachain_crate(folder: impl AsRef<Path>) {
 /// Builds the crate in `folder`, under its workspace's target folder, with cargo's progress shown.
 pub fn compile(folder: impl AsRef<Path>) -> Result<Built, BuildError> {
     let package = Package::find(folder.as_ref())?;
-    compile_in(&package, &package.target_dir, None)
+    compile_in(&package, &package.target_dir)
 }
 
 /// As [`compile`], but with `validate_block`, so that a relay chain can check the runtime's blocks.
 #[doc(hidden)]
 pub fn compile_parachain(folder: impl AsRef<Path>) -> Result<Built, BuildError> {
     let package = Package { for_parachain: true, ..Package::find(folder.as_ref())? };
-    compile_in(&package, &package.target_dir, None)
+    compile_in(&package, &package.target_dir)
 }
 
 /// As [`compile`], but with a spec version of at least `spec`, so that a development chain takes
 /// the blob as an upgrade.
 #[doc(hidden)]
 pub fn compile_with_least_spec(folder: &Path, spec: u32) -> Result<Built, BuildError> {
-    let package = Package::find(folder)?;
     // No runtime needs raising to 1, and cargo would build again for the variable alone.
-    compile_in(&package, &package.target_dir, (spec > 1).then_some(spec))
+    let package = Package { least_spec: (spec > 1).then_some(spec), ..Package::find(folder)? };
+    compile_in(&package, &package.target_dir)
 }
 
-fn compile_in(
-    package: &Package,
-    target_dir: &Path,
-    least_spec: Option<u32>,
-) -> Result<Built, BuildError> {
-    let compiled = cargo::compile(package, &target_dir.join(FOLDER), least_spec)?;
+fn compile_in(package: &Package, target_dir: &Path) -> Result<Built, BuildError> {
+    let compiled = passes::compile(package, &target_dir.join(FOLDER))?;
     let blob = mortise_blob::pack(component::encode(&compiled.module)?);
     mortise_blob::open(&blob)?;
     Ok(Built { package: package.name.clone(), blob, inputs: compiled.inputs })
@@ -92,7 +90,7 @@ fn compile_in(
 #[doc(hidden)]
 pub fn compile_with_benchmarks(folder: &Path) -> Result<Built, BuildError> {
     let package = Package { with_benchmarks: true, ..Package::find(folder)? };
-    compile_in(&package, &package.target_dir, None)
+    compile_in(&package, &package.target_dir)
 }
 
 /// For `build.rs`: compiles the crate in `folder` to a core module for `wasm-bindgen`.
@@ -101,7 +99,7 @@ pub fn compile_for_web(folder: &Path, out_dir: &Path) -> Result<Vec<u8>, BuildEr
     let package = Package { for_web: true, ..Package::find(folder)? };
     // A folder of its own, since its flags would make cargo build the runtimes again.
     let target_dir = outer_target_dir(out_dir, &env::var("TARGET").unwrap_or_default());
-    let compiled = cargo::compile(&package, &target_dir.join("mortise-web"), None)?;
+    let compiled = passes::compile(&package, &target_dir.join("mortise-web"))?;
     compiled.inputs.iter().for_each(|it| println!("cargo::rerun-if-changed={}", it.display()));
     Ok(compiled.module)
 }
@@ -114,8 +112,7 @@ fn build_script(folder: &Path, for_parachain: bool, name: fn(&Built) -> &str) {
     let run = || {
         let out_dir = PathBuf::from(env::var_os("OUT_DIR").ok_or(BuildError::NotBuildScript)?);
         let target_dir = outer_target_dir(&out_dir, &env::var("TARGET").unwrap_or_default());
-        let built =
-            compile_in(&Package { for_parachain, ..Package::find(folder)? }, target_dir, None)?;
+        let built = compile_in(&Package { for_parachain, ..Package::find(folder)? }, target_dir)?;
         for input in &built.inputs {
             println!("cargo::rerun-if-changed={}", input.display());
         }

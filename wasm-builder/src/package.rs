@@ -15,6 +15,7 @@ pub(crate) struct Package {
     /// Whether to add `validate_block`.
     pub(crate) for_parachain: bool,
     pub(crate) for_web: bool,
+    pub(crate) least_spec: Option<u32>,
 }
 
 #[derive(Deserialize)]
@@ -67,6 +68,7 @@ impl Package {
             with_benchmarks: false,
             for_parachain: false,
             for_web: false,
+            least_spec: None,
         })
     }
 }

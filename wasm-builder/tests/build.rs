@@ -135,18 +135,104 @@ fn a_folder_without_a_crate_is_named() {
     assert_refused(build(&tempfile::tempdir().unwrap(), &[]), "not a library crate", "Cargo.toml");
 }
 
+/// The passes as `export!` takes part in them. The description is the helper's `WORD` in capitals.
+fn describing(first: &str) -> TempDir {
+    let passes = r#"
+        fn describe() -> &'static [u8] {
+            static mut TEXT: [u8; 9] = *helper::WORD;
+            let text = unsafe { &mut *&raw mut TEXT };
+            core::hint::black_box(&mut *text).make_ascii_uppercase();
+            text
+        }
+        #[cfg(mortise_describing)]
+        #[unsafe(no_mangle)]
+        extern "C" fn mortise_describe() -> u64 {
+            FIRST;
+            (describe().as_ptr() as u64) << 32 | 9
+        }
+        #[cfg(mortise_described)]
+        fn described() -> &'static [u8] { include_bytes!(env!("MORTISE_DESCRIPTION")) }
+        #[cfg(not(mortise_described))]
+        use describe as described;
+    "#;
+    let call = entry("core::hint::black_box(described()).as_ptr() as u32 + a + b");
+    let source = format!("#![allow(warnings)] {call} {}", passes.replace("FIRST", first));
+    fixture(&source, &word("larchwood"))
+}
+
+fn word(word: &str) -> String {
+    format!("#![no_std] pub const WORD: &[u8; 9] = b\"{word}\";")
+}
+
+/// Which of the words that the tests use are in the blob.
+fn words_in(blob: Result<Vec<u8>, String>) -> Vec<&'static str> {
+    let component = mortise_blob::open(&blob.unwrap()).unwrap().to_vec();
+    let words = ["larchwood", "LARCHWOOD", "birchwood", "BIRCHWOOD"].into_iter();
+    words.filter(|word| String::from_utf8_lossy(&component).contains(word)).collect()
+}
+
+/// A compiler that first runs `script`, in the crate's folder.
+#[cfg(unix)]
+fn compiler(folder: &TempDir, script: &str) -> String {
+    use std::os::unix::fs::PermissionsExt;
+    let rustc = folder.path().join("rustc");
+    fs::write(&rustc, format!("#!/bin/sh\n{script}\nexec rustc \"$@\"")).unwrap();
+    fs::set_permissions(&rustc, fs::Permissions::from_mode(0o755)).unwrap();
+    rustc.to_str().unwrap().to_owned()
+}
+
+#[cfg(unix)]
+#[test]
+fn a_blob_holds_its_description_in_place_of_the_code_and_is_built_again_only_after_a_change() {
+    let folder = describing("");
+    let rustc = compiler(&folder, r#"case "$*" in *mortise_describ*) echo >>passes;; esac"#);
+    let built = || {
+        let words = words_in(build(&folder, &[("RUSTC", &rustc)]));
+        (words, fs::read(folder.path().join("passes")).unwrap().len())
+    };
+    assert_eq!(built(), (vec!["LARCHWOOD"], 2));
+    assert_eq!(built(), (vec!["LARCHWOOD"], 2));
+    fs::write(folder.path().join("helper/src/lib.rs"), word("birchwood")).unwrap();
+    assert_eq!(built(), (vec!["BIRCHWOOD"], 4));
+}
+
+#[test]
+fn a_change_that_only_cargo_sees_renews_the_description() {
+    let folder = describing("");
+    let helper = r#"#![no_std]
+        pub const WORD: &[u8; 9] = env!("WORD").as_bytes().first_chunk().unwrap();"#;
+    fs::write(folder.path().join("helper/src/lib.rs"), helper).unwrap();
+    assert_eq!(words_in(build(&folder, &[("WORD", "larchwood")])), ["LARCHWOOD"]);
+    assert_eq!(words_in(build(&folder, &[("WORD", "birchwood")])), ["BIRCHWOOD"]);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_file_that_is_saved_between_the_passes_is_described_as_saved() {
+    let folder = describing("");
+    fs::write(folder.path().join("saved.rs"), word("birchwood")).unwrap();
+    let save = "[ -e saved.rs ] && cat saved.rs >helper/src/lib.rs && rm saved.rs";
+    let rustc = compiler(&folder, &format!(r#"case "$*" in *mortise_describing*) {save};; esac"#));
+    assert_eq!(words_in(build(&folder, &[("RUSTC", &rustc)])), ["BIRCHWOOD"]);
+}
+
+#[test]
+fn a_description_that_needs_a_host_or_traps_stays_code() {
+    let host = r#"#[link(wasm_import_module = "mortise:host/storage@1.0.0")]
+        unsafe extern "C" { safe fn root(); }
+        root()"#;
+    for first in [host, "core::arch::wasm32::unreachable()"] {
+        assert_eq!(words_in(build(&describing(first), &[])), ["larchwood"]);
+    }
+}
+
 #[cfg(unix)]
 #[test]
 fn a_missing_wasm_target_is_named() {
-    use std::os::unix::fs::PermissionsExt;
     let folder = fixture(&entry("a + b"), HELPER);
     // The real compiler, but with a sysroot that has no targets.
-    let rustc = folder.path().join("rustc");
-    let script = "#!/bin/sh\nif [ \"$1\" = --print=sysroot ]; then pwd; else exec rustc \"$@\"; fi";
-    fs::write(&rustc, script).unwrap();
-    fs::set_permissions(&rustc, fs::Permissions::from_mode(0o755)).unwrap();
+    let rustc = compiler(&folder, r#"[ "$1" = --print=sysroot ] && pwd && exit"#);
     let empty_cache = folder.path().to_str().unwrap();
-    let outcome =
-        build(&folder, &[("RUSTC", rustc.to_str().unwrap()), ("XDG_CACHE_HOME", empty_cache)]);
+    let outcome = build(&folder, &[("RUSTC", &rustc), ("XDG_CACHE_HOME", empty_cache)]);
     assert_refused(outcome, "wasm target is missing", "rustup target add wasm32v1-none");
 }

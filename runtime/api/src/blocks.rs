@@ -85,7 +85,19 @@ pub enum Refusal {
 /// What an author knows about the world, by tag. The runtime makes its own inherents from it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Encode, Decode, TypeInfo)]
 pub struct InherentData {
-    data: BTreeMap<[u8; 8], Vec<u8>>,
+    data: ByTag,
+}
+
+/// A map in all but its type. Decoding a `BTreeMap` would add 13 KB to every blob.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Encode, Decode)]
+struct ByTag(Vec<([u8; 8], Vec<u8>)>);
+
+impl TypeInfo for ByTag {
+    type Identity = BTreeMap<[u8; 8], Vec<u8>>;
+
+    fn type_info() -> scale_info::Type {
+        Self::Identity::type_info()
+    }
 }
 
 impl InherentData {
@@ -100,12 +112,15 @@ impl InherentData {
 
     /// Adds `value` under `tag`.
     pub fn with(mut self, tag: [u8; 8], value: &impl Encode) -> Self {
-        self.data.insert(tag, value.encode());
+        let ByTag(data) = &mut self.data;
+        data.retain(|(other, _)| *other != tag);
+        data.insert(data.partition_point(|(other, _)| *other < tag), (tag, value.encode()));
         self
     }
 
     /// The value under `tag`, if it is there and is a `T`.
     pub fn get<T: Decode>(&self, tag: [u8; 8]) -> Option<T> {
-        T::decode_all(&mut self.data.get(&tag)?.as_slice()).ok()
+        let (_, value) = self.data.0.iter().rfind(|(other, _)| *other == tag)?;
+        T::decode_all(&mut value.as_slice()).ok()
     }
 }

@@ -1,6 +1,7 @@
 //! Runtime APIs. One list of methods serves to answer a call, to fill in the runtime version and
 //! to write the metadata, so the three cannot disagree.
 
+use crate::describe;
 use alloc::{format, vec::Vec};
 use codec::{Decode, DecodeAll, Encode};
 use mortise_api::Api;
@@ -42,6 +43,7 @@ enum Task<'a> {
 impl<'a> Apis<'a> {
     /// The APIs that `list` lists.
     pub fn describe(list: impl FnOnce(&mut Self)) -> Vec<ApiDescription> {
+        describe::want();
         let mut apis = Self(Task::Describe(Vec::new()));
         list(&mut apis);
         match apis.0 {
@@ -67,7 +69,10 @@ impl<'a> Apis<'a> {
     /// Opens an API. The methods that follow belong to it.
     pub fn api(&mut self, api: Api, docs: &'static str) {
         match &mut self.0 {
-            Task::Describe(apis) => apis.push(ApiDescription { api, docs, methods: Vec::new() }),
+            Task::Describe(apis) if describe::is_wanted() => {
+                apis.push(ApiDescription { api, docs, methods: Vec::new() });
+            }
+            Task::Describe(_) => {}
             Task::Answer { method, wanted, .. } => {
                 *wanted = method.strip_prefix(api.name).and_then(|rest| rest.strip_prefix('_'));
             }
@@ -85,7 +90,9 @@ impl<'a> Apis<'a> {
         I: Decode + TypeInfo + 'static,
         O: Encode + TypeInfo + 'static,
     {
-        self.describe_method(name, arguments, docs, meta_type::<I>(), meta_type::<O>());
+        if describe::is_wanted() {
+            self.describe_method(name, arguments, docs, meta_type::<I>(), meta_type::<O>());
+        }
         self.undescribed_method(name, answer);
     }
 

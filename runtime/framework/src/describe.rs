@@ -1,14 +1,27 @@
 //! What a module says about itself. The executive turns it into metadata.
 
-use crate::Sampler;
+use crate::{Calls, Sampler};
 use alloc::vec::Vec;
 use codec::Encode;
+use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use scale_info::{
     Field, MetaType, Path, Type, TypeDefComposite, TypeDefVariant, TypeInfo, Variant, meta_type,
 };
 
+static IS_WANTED: AtomicBool = AtomicBool::new(false);
+
+/// Whether anything has asked for a description. Nothing does in a blob that was built with its
+/// description inside, so the compiler drops whatever this guards, and with it every `TypeInfo`.
+#[inline]
+pub(crate) fn is_wanted() -> bool {
+    IS_WANTED.load(Relaxed)
+}
+
+pub(crate) fn want() {
+    IS_WANTED.store(true, Relaxed);
+}
+
 /// Everything that clients learn about one module.
-#[derive(Default)]
 #[non_exhaustive]
 pub struct Description {
     /// The module's doc comment.
@@ -26,7 +39,15 @@ pub struct Description {
     /// Types that clients know by another path than their own.
     pub paths: Vec<(MetaType, &'static str)>,
     #[doc(hidden)]
-    pub samplers: Vec<Sampler>,
+    pub genesis: Option<MetaType>,
+    pub(crate) samplers: Vec<Sampler>,
+}
+
+impl Default for Description {
+    fn default() -> Self {
+        want();
+        Self::for_samplers()
+    }
 }
 
 /// A storage value or map.
@@ -57,17 +78,41 @@ pub struct Constant {
 }
 
 impl Description {
+    /// One in which only the samplers are sure to be filled in.
+    pub(crate) fn for_samplers() -> Self {
+        Self {
+            docs: "",
+            storage: Vec::new(),
+            constants: Vec::new(),
+            calls: None,
+            event: None,
+            error: None,
+            paths: Vec::new(),
+            genesis: None,
+            samplers: Vec::new(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn add(&mut self, add: impl FnOnce(&mut Self)) {
+        if is_wanted() {
+            add(self);
+        }
+    }
+
     /// Adds a constant.
     pub fn constant<T>(&mut self, name: &'static str, docs: &'static str, value: &T)
     where
         T: Encode + TypeInfo + 'static,
     {
-        self.constants.push(Constant { name, docs, ty: meta_type::<T>(), value: value.encode() });
+        self.add(|it| {
+            it.constants.push(Constant { name, docs, ty: meta_type::<T>(), value: value.encode() });
+        });
     }
 
     /// Publishes `T` under `path`, for clients that recognise types by their path.
     pub fn known_as<T: TypeInfo + 'static>(&mut self, path: &'static str) {
-        self.paths.push((meta_type::<T>(), path));
+        self.add(|it| it.paths.push((meta_type::<T>(), path)));
     }
 
     #[doc(hidden)]
@@ -77,8 +122,16 @@ impl Description {
 
     #[doc(hidden)]
     pub fn error<T: TypeInfo + 'static>(&mut self) {
-        self.error = Some(meta_type::<T>());
+        self.add(|it| it.error = Some(meta_type::<T>()));
     }
+}
+
+/// A module's call enum, if it has calls. Other types hold calls, so this must not [`want`].
+#[doc(hidden)]
+pub fn calls_of<M: Calls>() -> Option<MetaType> {
+    let mut description = Description::for_samplers();
+    M::describe_calls(&mut description);
+    description.calls
 }
 
 /// A field's name (empty if it has none), its type as written, and its type.

@@ -32,7 +32,7 @@ impl<E: Encode> Events<E> {
 
 impl<E: TypeInfo + 'static> Item for Events<E> {
     fn describe(&self, _: &'static str, description: &mut Description) {
-        description.event = Some(meta_type::<E>());
+        description.add(|it| it.event = Some(meta_type::<E>()));
     }
 }
 

@@ -3,7 +3,7 @@
 use crate::{Description, Item, Place};
 use codec::{Decode, Encode};
 use core::{convert::Infallible, marker::PhantomData};
-use scale_info::{TypeInfo, meta_type};
+use scale_info::TypeInfo;
 
 /// What a call returns. `E` is its module's error enum, if it has one.
 pub type Outcome<E = Infallible> = Result<(), Failure<E>>;
@@ -132,7 +132,7 @@ impl<E: Encode> Errors<E> {
 
 impl<E: TypeInfo + 'static> Item for Errors<E> {
     fn describe(&self, _: &'static str, description: &mut Description) {
-        description.error = Some(meta_type::<E>());
+        description.error::<E>();
     }
 }
 

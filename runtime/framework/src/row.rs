@@ -1,10 +1,10 @@
 //! A module with its types erased, so that the executive is compiled once and not for each module.
 
-use crate::{Calls, Description, Genesis, GenesisError, Hooks, Module};
+use crate::{Calls, Description, Genesis, GenesisError, Hooks, Module, Sampler};
 use alloc::vec::Vec;
 use codec::{Decode, Encode};
 use mortise_api::{InherentData, Preset};
-use scale_info::{MetaType, meta_type};
+use scale_info::meta_type;
 
 /// One row of a runtime. `runtime!` makes them, for the executive.
 #[doc(hidden)]
@@ -20,35 +20,43 @@ impl Row {
     pub const fn new<M: Module + Calls + Hooks + Genesis>(index: u8, module: &'static M) -> Self {
         Self { index, name: M::NAME, has_inherent: M::HAS_INHERENT, module }
     }
+
+    pub fn description(&self) -> Description {
+        let mut description = Description::default();
+        self.module.describe_all(&mut description);
+        description
+    }
+
+    pub fn samplers(&self) -> Vec<Sampler> {
+        let mut description = Description::for_samplers();
+        self.module.describe_all(&mut description);
+        description.samplers
+    }
 }
 
 #[doc(hidden)]
 pub trait AnyModule: Hooks + Sync {
-    fn description(&self) -> Description;
+    fn describe_all(&self, description: &mut Description);
     fn encoded_inherent(&self, data: &InherentData) -> Option<Vec<u8>>;
-    fn genesis_type(&self) -> MetaType;
     fn encode_preset(&self, preset: &Preset, output: &mut Vec<u8>);
     fn build_genesis(&self, input: &mut &[u8]) -> Result<(), GenesisError>;
 }
 
 impl<M: Module + Calls + Hooks + Genesis> AnyModule for M {
-    fn description(&self) -> Description {
-        let mut description = Description::default();
-        self.describe_fields(&mut description);
-        M::describe_calls(&mut description);
-        self.describe(&mut description);
-        if let Some(last) = self.migrations().last() {
-            description.constant("StorageVersion", "The version of its storage.", &last.version);
-        }
-        description
+    fn describe_all(&self, description: &mut Description) {
+        self.describe_fields(description);
+        description.add(M::describe_calls);
+        self.describe(description);
+        description.add(|it| {
+            it.genesis = Some(meta_type::<M::Genesis>()).filter(|ty| *ty != meta_type::<()>());
+            if let Some(last) = self.migrations().last() {
+                it.constant("StorageVersion", "The version of its storage.", &last.version);
+            }
+        });
     }
 
     fn encoded_inherent(&self, data: &InherentData) -> Option<Vec<u8>> {
         self.inherent(data).map(|call| call.encode())
-    }
-
-    fn genesis_type(&self) -> MetaType {
-        meta_type::<M::Genesis>()
     }
 
     fn encode_preset(&self, preset: &Preset, output: &mut Vec<u8>) {

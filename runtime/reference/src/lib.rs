@@ -81,4 +81,4 @@ runtime! {
     20 => Randomness { source: &CHAIN_KEY },
 }
 
-export!(Runtime, Version { name: "mortise", spec: 5, transaction: 1 });
+export!(Runtime, Version { name: "mortise", spec: 6, transaction: 1 });

@@ -1,7 +1,7 @@
 //! The standard runtime APIs. `mortise-api` says what a host expects of each.
 
 use crate::{
-    Runtime, Version, block, genesis,
+    About, Runtime, Version, block, genesis,
     metadata::{self, OpaqueMetadata},
     payment, rehearsal,
     transaction::{self, Purpose},
@@ -17,12 +17,12 @@ use mortise_framework::{
 };
 
 /// Runs the runtime API `method` of `R`.
-pub fn answer<R: Runtime>(version: Version, method: &str, input: &[u8]) -> Option<Vec<u8>> {
-    Apis::answer(method, input, |apis| serve::<R>(version, apis))
+pub fn answer<R: Runtime>(about: &About, method: &str, input: &[u8]) -> Option<Vec<u8>> {
+    Apis::answer(method, input, |apis| serve::<R>(about, apis))
 }
 
 pub(crate) fn describe<R: Runtime>(version: Version) -> Vec<ApiDescription> {
-    Apis::describe(|apis| serve::<R>(version, apis))
+    Apis::describe(|apis| serve::<R>(&About::of::<R>(version), apis))
 }
 
 pub(crate) fn runtime_version(version: Version, apis: &[ApiDescription]) -> RuntimeVersion {
@@ -40,35 +40,35 @@ pub(crate) fn runtime_version(version: Version, apis: &[ApiDescription]) -> Runt
     }
 }
 
-fn serve<R: Runtime>(version: Version, apis: &mut Apis) {
-    serve_blocks::<R>(version, apis);
-    serve_clients::<R>(version, apis);
-    serve_genesis::<R>(version, apis);
-    rehearsal::serve::<R>(version, apis);
+fn serve<R: Runtime>(about: &About, apis: &mut Apis) {
+    serve_blocks::<R>(about, apis);
+    serve_clients::<R>(about, apis);
+    serve_genesis::<R>(about, apis);
+    rehearsal::serve::<R>(about.version, apis);
     if let Some(fees) = transaction::fees_of(R::rows()) {
         payment::serve::<R>(fees, apis);
     }
     R::rows().iter().for_each(|row| row.module.serve(apis));
 }
 
-fn serve_blocks<R: Runtime>(version: Version, apis: &mut Apis) {
+fn serve_blocks<R: Runtime>(about: &About, apis: &mut Apis) {
     apis.api(Api::CORE, "What every runtime answers.");
     apis.method("version", &[], "The runtime's name, versions and APIs.", |()| {
-        runtime_version(version, &describe::<R>(version))
+        about.runtime_version()
     });
     apis.method(
         "execute_block",
         &["block"],
         "Fails unless the unsealed block is valid.",
-        |(block,)| block::execute::<R>(version, block),
+        |(block,)| block::execute::<R>(about, block),
     );
     apis.method("initialize_block", &["header"], "Starts a block.", |(header,)| {
-        block::initialize::<R>(version, &header)
+        block::initialize::<R>(about.version, &header)
     });
 
     apis.api(Api::BLOCK_BUILDER, "Builds a block.");
     apis.method("apply_extrinsic", &["extrinsic"], "Adds one extrinsic.", |(extrinsic,)| {
-        apply_one::<R>(version, extrinsic)
+        apply_one::<R>(about, extrinsic)
     });
     apis.method("finalize_block", &[], "Ends the block and answers its header.", |()| {
         block::finalize(R::rows())
@@ -81,7 +81,7 @@ fn serve_blocks<R: Runtime>(version: Version, apis: &mut Apis) {
         &["extrinsics"],
         "Adds extrinsics in order. A bad signature fails the whole call.",
         |(extrinsics,)| {
-            let verdicts = block::apply::<R>(version, Purpose::BlockBatch, extrinsics);
+            let verdicts = block::apply::<R>(about, Purpose::BlockBatch, extrinsics);
             let applied =
                 |result: Result<(), _>| result.map_or(Applied::Failed, |()| Applied::Succeeded);
             Vec::from_iter(verdicts.into_iter().map(|verdict| verdict.map(applied)))
@@ -91,22 +91,24 @@ fn serve_blocks<R: Runtime>(version: Version, apis: &mut Apis) {
 
 /// Answers in Substrate's terms, which have fewer reasons than [`Refusal`].
 fn apply_one<R: Runtime>(
-    version: Version,
+    about: &About,
     extrinsic: Extrinsic,
 ) -> Result<Result<(), DispatchError>, TransactionValidityError> {
-    block::apply_one::<R>(version, extrinsic).map_err(|refusal| match refusal {
+    block::apply_one::<R>(about, extrinsic).map_err(|refusal| match refusal {
         Refusal::Invalid(error) => error,
         Refusal::OnlyInherents => InvalidTransaction::ExhaustsResources.into(),
         _ => InvalidTransaction::BadMandatory.into(),
     })
 }
 
-fn serve_clients<R: Runtime>(version: Version, apis: &mut Apis) {
-    let encoded = |format| OpaqueMetadata(metadata::encode::<R>(version, format));
+fn serve_clients<R: Runtime>(about: &About, apis: &mut Apis) {
+    let encoded = |format| about.metadata(format).map(OpaqueMetadata);
     apis.api(Api::METADATA, "Describes the runtime.");
-    apis.method("metadata", &[], "The metadata in version 14.", |()| encoded(14));
+    apis.method("metadata", &[], "The metadata in version 14.", |()| {
+        encoded(14).expect("it is one of the formats")
+    });
     apis.method("metadata_at_version", &["version"], "The metadata in a version.", |(format,)| {
-        metadata::FORMATS.contains(&format).then(|| encoded(format))
+        encoded(format)
     });
     apis.method("metadata_versions", &[], "The versions of the metadata.", |()| {
         metadata::FORMATS.to_vec()
@@ -118,7 +120,7 @@ fn serve_clients<R: Runtime>(version: Version, apis: &mut Apis) {
         &["source", "tx", "block_hash"],
         "Whether a transaction could go in a block after the one with this hash and state.",
         |(_, extrinsic, parent): (TransactionSource, Extrinsic, _)| {
-            transaction::validate::<R>(version, &extrinsic.0, parent)
+            transaction::validate::<R>(about.version, &extrinsic.0, parent)
         },
     );
 
@@ -128,13 +130,13 @@ fn serve_clients<R: Runtime>(version: Version, apis: &mut Apis) {
     });
 }
 
-fn serve_genesis<R: Runtime>(version: Version, apis: &mut Apis) {
+fn serve_genesis<R: Runtime>(about: &About, apis: &mut Apis) {
     apis.api(Api::GENESIS, "Makes a chain's first state.");
-    apis.undescribed_method("type", |()| genesis::settings_type(R::rows()));
+    apis.undescribed_method("type", |()| about.genesis_type());
     apis.method("preset", &["preset"], "Encoded settings for a test chain.", |(preset,)| {
         genesis::preset(R::rows(), &preset)
     });
     apis.method("build", &["settings"], "Writes the first state.", |(settings,): (Vec<u8>,)| {
-        genesis::build(R::rows(), version, &settings)
+        genesis::build(R::rows(), about.version, &settings)
     });
 }

@@ -1,9 +1,8 @@
 //! What `mortise bench` asks of a runtime. `export!` refers to this only in a build made for that.
 //! No extrinsic leads here, so even such a blob changes no chain's state through it.
 
-use crate::{Runtime, block::error_name};
+use crate::{About, Runtime};
 use alloc::{
-    format,
     string::{String, ToString},
     vec::Vec,
 };
@@ -19,9 +18,13 @@ use mortise_framework::{
 use scale_info::TypeDef;
 
 /// What `method` answers, if it is one of the benchmarks'.
-pub fn answer_benchmarks<R: Runtime>(method: &str, mut input: &[u8]) -> Option<Vec<u8>> {
+pub fn answer_benchmarks<R: Runtime>(
+    about: &About,
+    method: &str,
+    mut input: &[u8],
+) -> Option<Vec<u8>> {
     Some(match method {
-        Run::METHOD => run::<R>(Run::decode_all(&mut input).ok()?).encode(),
+        Run::METHOD => run::<R>(about, Run::decode_all(&mut input).ok()?).encode(),
         Prepare::METHOD => {
             let prepared = pass::<R>(Some(Prepare::decode_all(&mut input).ok()?)).outcome?;
             // The last hashed key is remembered, and the run must not count on it.
@@ -46,7 +49,7 @@ fn row<R: Runtime>(index: u8) -> &'static Row {
 fn list<R: Runtime>() -> Listing {
     let mut calls = Vec::new();
     for row in R::rows() {
-        let described = row.module.description().calls.map(|calls| calls.type_info().type_def);
+        let described = row.description().calls.map(|calls| calls.type_info().type_def);
         if let Some(TypeDef::Variant(described)) = described {
             let variants = described.variants.iter();
             calls.extend(
@@ -64,7 +67,7 @@ fn list<R: Runtime>() -> Listing {
     }
 }
 
-fn run<R: Runtime>(run: Run) -> Result<u64, String> {
+fn run<R: Runtime>(about: &About, run: Run) -> Result<u64, String> {
     let weight = match run {
         Run::Call(sender, call) => {
             let call = R::Call::decode_all(&mut &call[..]).map_err(|error| error.to_string())?;
@@ -75,8 +78,7 @@ fn run<R: Runtime>(run: Run) -> Result<u64, String> {
                 Sender::Inherent => Origin::Inherent,
                 Sender::Unsigned => Origin::Unsigned,
             };
-            let name = |error| error_name(R::rows(), error).unwrap_or_else(|| format!("{error:?}"));
-            call.dispatch(origin).map_err(name)?;
+            call.dispatch(origin).map_err(|error| about.error_name(error))?;
             weight
         }
         Run::Hooks(module, number) => {

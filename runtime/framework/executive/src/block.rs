@@ -5,16 +5,11 @@
 //! extrinsics are split into batches makes no difference.
 
 use crate::{
-    Runtime, Version,
+    About, Runtime, Version,
     extrinsic::{self, Decoded, Signing},
     transaction::{Gate, Purpose, without_trace},
 };
-use alloc::{
-    format,
-    string::{String, ToString},
-    vec,
-    vec::Vec,
-};
+use alloc::{format, string::ToString, vec, vec::Vec};
 use core::cmp::Ordering;
 use mortise_framework::{
     Dispatch, DispatchError, InherentData, Origin, Phase, Row, Waiver, Weight,
@@ -27,7 +22,6 @@ use mortise_system::{
     DispatchClass, DispatchInfo, Event, Pays,
     lifecycle::{self, Usage},
 };
-use scale_info::TypeDef;
 
 /// The result of its call if an extrinsic is in the block, or else why it is not.
 pub(crate) type Verdict = Result<Result<(), DispatchError>, Refusal>;
@@ -46,13 +40,14 @@ pub(crate) fn inherents(rows: &[Row], data: &InherentData) -> Vec<Extrinsic> {
 }
 
 pub(crate) fn apply<R: Runtime>(
-    version: Version,
+    about: &About,
     purpose: Purpose,
     mut extrinsics: Vec<Extrinsic>,
 ) -> Vec<Verdict> {
     let mut batch = Batch {
+        about: *about,
         usage: Usage::load(),
-        gate: Gate::of_block::<R>(version, purpose),
+        gate: Gate::of_block::<R>(about.version, purpose),
         inherents: inherent_rows(R::rows()),
     };
     let mut verdicts = Vec::with_capacity(extrinsics.len());
@@ -71,8 +66,8 @@ pub(crate) fn apply<R: Runtime>(
 
 /// Applies one extrinsic and checks its signature at once. On the state of a finished block this is
 /// a dry run, as `system_dryRun` asks for: the transaction has a block to itself and is undone.
-pub(crate) fn apply_one<R: Runtime>(version: Version, extrinsic: Extrinsic) -> Verdict {
-    let apply = || apply::<R>(version, Purpose::BlockSingle, vec![extrinsic]).remove(0);
+pub(crate) fn apply_one<R: Runtime>(about: &About, extrinsic: Extrinsic) -> Verdict {
+    let apply = || apply::<R>(about, Purpose::BlockSingle, vec![extrinsic]).remove(0);
     if lifecycle::is_in_block() {
         return apply();
     }
@@ -91,10 +86,9 @@ pub(crate) fn finalize(rows: &'static [Row]) -> Header {
     lifecycle::end_block(rows)
 }
 
-pub(crate) fn execute<R: Runtime>(version: Version, Block { header, extrinsics }: Block) {
-    initialize::<R>(version, &header);
-    for (index, verdict) in apply::<R>(version, Purpose::BlockBatch, extrinsics).iter().enumerate()
-    {
+pub(crate) fn execute<R: Runtime>(about: &About, Block { header, extrinsics }: Block) {
+    initialize::<R>(about.version, &header);
+    for (index, verdict) in apply::<R>(about, Purpose::BlockBatch, extrinsics).iter().enumerate() {
         if let Err(refusal) = verdict {
             log::abort(&format!("extrinsic {index} is refused: {refusal}"));
         }
@@ -114,6 +108,7 @@ fn inherent_rows(rows: &'static [Row]) -> Vec<&'static Row> {
 }
 
 struct Batch {
+    about: About,
     usage: Usage,
     gate: Gate,
     /// The module whose inherent belongs at each of the block's first places.
@@ -168,7 +163,7 @@ impl Batch {
         let weight = call.weight();
         call.dispatch(Origin::Inherent).map_err(|error| Refusal::BadInherent {
             module: name.into(),
-            reason: error_name(rows, error).unwrap_or_else(|| format!("{error:?}")),
+            reason: self.about.error_name(error),
         })?;
         self.usage.mandatory = self.usage.mandatory.plus(weight);
         let dispatch_info =
@@ -218,11 +213,4 @@ impl Batch {
         });
         Ok(result)
     }
-}
-
-pub(crate) fn error_name(rows: &[Row], error: DispatchError) -> Option<String> {
-    let DispatchError::Module(code) = error else { return None };
-    let description = rows.iter().find(|row| row.index == code.index)?.module.description();
-    let TypeDef::Variant(errors) = description.error?.type_info().type_def else { return None };
-    Some(errors.variants.iter().find(|variant| variant.index == code.error[0])?.name.into())
 }

@@ -9,25 +9,49 @@ macro_rules! export {
     ($runtime:ty, $version:expr $(,)?) => {
         /// Runs the runtime API `method` on SCALE-encoded arguments, as a host does through the
         /// blob. `None` means that there is no such method.
+        #[allow(unexpected_cfgs)]
         pub fn call(method: &str, input: &[u8]) -> Option<$crate::framework::prelude::Vec<u8>> {
+            fn __version() -> $crate::Version {
+                // Set by `--watch`, whose every build must be an upgrade of the one before.
+                let least =
+                    const { $crate::least_spec(::core::option_env!("MORTISE_LEAST_SPEC_VERSION")) };
+                let version: $crate::Version = $version;
+                $crate::Version { spec: version.spec.max(least), ..version }
+            }
+
+            // The builder's first pass has this alone. Its second has the result.
+            #[cfg(mortise_describing)]
+            #[allow(unsafe_code)]
+            #[unsafe(no_mangle)]
+            extern "C" fn mortise_describe() -> u64 {
+                let described = $crate::describe::<$runtime>(__version()).leak();
+                ((described.as_ptr().addr() as u64) << 32) | described.len() as u64
+            }
+            if ::core::cfg!(mortise_describing) {
+                return None;
+            }
+            #[cfg(mortise_described)]
+            let about = $crate::About::described(
+                __version(),
+                ::core::include_bytes!(::core::env!("MORTISE_DESCRIPTION")),
+            );
+            #[cfg(not(mortise_described))]
+            let about = $crate::About::of::<$runtime>(__version());
+
             // The builder sets this for `mortise bench`, and unsets it for every other build.
             if const { ::core::option_env!("MORTISE_BUILD_BENCHMARKS").is_some() }
-                && let answer @ Some(_) = $crate::answer_benchmarks::<$runtime>(method, input)
+                && let answer @ Some(_) =
+                    $crate::answer_benchmarks::<$runtime>(&about, method, input)
             {
                 return answer;
             }
-            // Set by `--watch`, whose every build must be an upgrade of the one before.
-            let least =
-                const { $crate::least_spec(::core::option_env!("MORTISE_LEAST_SPEC_VERSION")) };
-            let version: $crate::Version = $version;
-            let version = $crate::Version { spec: version.spec.max(least), ..version };
             if const { $crate::is_parachain!() }
                 && let answer @ Some(_) =
-                    $crate::answer_parachain::<$runtime>(version, method, input)
+                    $crate::answer_parachain::<$runtime>(&about, method, input)
             {
                 return answer;
             }
-            $crate::answer::<$runtime>(version, method, input)
+            $crate::answer::<$runtime>(&about, method, input)
         }
 
         $crate::framework::host::export_runtime!(self::call);
@@ -35,7 +59,8 @@ macro_rules! export {
         #[cfg(target_arch = "wasm32")]
         const _: () = {
             #[global_allocator]
-            static ALLOCATOR: $crate::Allocator = $crate::Allocator;
+            static ALLOCATOR: $crate::Recycling<$crate::GlobalDlmalloc> =
+                $crate::Recycling::new($crate::GlobalDlmalloc);
 
             #[panic_handler]
             fn panic(info: &::core::panic::PanicInfo) -> ! {

@@ -4,15 +4,14 @@ use crate::{Version, metadata};
 use alloc::{format, string::String, vec::Vec};
 use mortise_framework::{Preset, Row, primitives::Digest};
 use mortise_system::lifecycle;
-use scale_info::{
-    Field, Path, PortableRegistry, PortableType, Registry, Type, TypeDefComposite, meta_type,
-};
+use scale_info::{Field, Path, PortableRegistry, PortableType, Registry, Type, TypeDefComposite};
 
 pub(crate) fn settings_type(rows: &[Row]) -> (u32, PortableRegistry) {
     let mut registry = Registry::new();
     let mut fields = Vec::new();
-    for row in rows.iter().filter(|row| row.module.genesis_type() != meta_type::<()>()) {
-        let ty = registry.register_type(&row.module.genesis_type());
+    for row in rows {
+        let Some(ty) = row.description().genesis else { continue };
+        let ty = registry.register_type(&ty);
         fields.push(Field::new(Some(metadata::snake_case(row.name)), ty, None, Vec::new()));
     }
     let mut registry = PortableRegistry::from(registry);

@@ -7,6 +7,9 @@
 
 extern crate alloc;
 
+mod about;
+#[cfg(any(test, target_arch = "wasm32"))]
+mod allocator;
 mod apis;
 mod benchmarks;
 mod block;
@@ -32,12 +35,16 @@ pub use mortise_system::System;
 
 #[doc(hidden)]
 pub use {
-    apis::answer, export::least_spec, metadata::describe_calls, mortise_framework as framework,
+    about::{About, describe},
+    apis::answer,
+    export::least_spec,
+    metadata::describe_calls,
+    mortise_framework as framework,
     parachain::answer_parachain,
 };
 #[cfg(target_arch = "wasm32")]
 #[doc(hidden)]
-pub use {dlmalloc::GlobalDlmalloc as Allocator, export::abort_on_panic};
+pub use {allocator::Recycling, dlmalloc::GlobalDlmalloc, export::abort_on_panic};
 
 use mortise_framework::{
     Dispatch, Row,

@@ -1,6 +1,6 @@
 //! `validate_block`: the rules that a node holds a header to, and then the block's execution.
 
-use crate::{Runtime, Version, block};
+use crate::{About, Runtime, block};
 use alloc::vec::Vec;
 use codec::{DecodeAll, Encode};
 use mortise_framework::{
@@ -19,7 +19,7 @@ use mortise_framework::{
 
 /// Answers the one method that `mortise build --parachain` adds.
 pub fn answer_parachain<R: Runtime>(
-    version: Version,
+    about: &About,
     method: &str,
     mut input: &[u8],
 ) -> Option<Vec<u8>> {
@@ -28,13 +28,13 @@ pub fn answer_parachain<R: Runtime>(
     }
     let call = ValidateBlock::decode_all(&mut input).or(Err("the call does not decode"));
     Some(
-        call.and_then(|call| validate::<R>(version, call))
+        call.and_then(|call| validate::<R>(about, call))
             .unwrap_or_else(|why| log::abort(why))
             .encode(),
     )
 }
 
-fn validate<R: Runtime>(version: Version, call: ValidateBlock) -> Result<Effects, &'static str> {
+fn validate<R: Runtime>(about: &About, call: ValidateBlock) -> Result<Effects, &'static str> {
     let ValidateBlock { code, parent: parent_hash, collator, input } = call;
     let input = BlockInput::decode_all(&mut &input[..]).or(Err("the block does not decode"))?;
     let BlockInput { parent, mut block, new_code } = input;
@@ -56,7 +56,7 @@ fn validate<R: Runtime>(version: Version, call: ValidateBlock) -> Result<Effects
     ensure!(new_code.as_deref().map(Hash::of) == expected, "the block has the wrong new code");
     // As a chain spec's substitute does, it finds itself pending and takes over.
     new_code.inspect(|code| storage::set(PENDING_CODE_KEY, code));
-    block::execute::<R>(version, block);
+    block::execute::<R>(about, block);
 
     // Another block's is left over from a runtime that had a mailbox.
     let (stored, number) = (storage::get(MAIL_KEY), header.number.encode());

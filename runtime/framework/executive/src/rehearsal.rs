@@ -35,7 +35,7 @@ pub(crate) fn serve<R: Runtime>(version: Version, apis: &mut Apis) {
 fn check_state<R: Runtime>(entries_per_map: u32) -> Result<(), String> {
     lifecycle::check_migrations(R::rows())?;
     for row in R::rows() {
-        row.module.description().samplers.iter().try_for_each(|it| it.check(entries_per_map))?;
+        row.samplers().iter().try_for_each(|it| it.check(entries_per_map))?;
     }
     let code_bytes = storage::get(CODE_KEY).map_or(0, |code| code.len());
     let limit = R::system().max_transaction_bytes() as usize;

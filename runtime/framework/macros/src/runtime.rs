@@ -119,7 +119,10 @@ pub(crate) fn expand(input: TokenStream) -> Result<TokenStream> {
             impl #framework::scale_info::TypeInfo for RuntimeCall {
                 type Identity = Self;
                 fn type_info() -> #framework::scale_info::Type {
-                    #executive::describe_calls(<Runtime as #executive::Runtime>::rows())
+                    #executive::describe_calls(
+                        <Runtime as #executive::Runtime>::rows(),
+                        &[#(#framework::describe::calls_of::<#modules>()),*],
+                    )
                 }
             }
 

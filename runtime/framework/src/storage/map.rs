@@ -147,13 +147,15 @@ where
     H: KeyHasher,
 {
     fn describe(&self, docs: &'static str, description: &mut Description) {
-        description.samplers.push(Sampler::of::<V>(self.place));
-        description.storage.push(StorageItem {
-            name: self.place.item,
-            docs,
-            key: Some((H::METADATA_INDEX, meta_type::<K>())),
-            value: meta_type::<V>(),
-            default: A::encoded_default(),
+        Sampler::list::<V>(&self.place, description);
+        description.add(|it| {
+            it.storage.push(StorageItem {
+                name: self.place.item,
+                docs,
+                key: Some((H::METADATA_INDEX, meta_type::<K>())),
+                value: meta_type::<V>(),
+                default: A::encoded_default(),
+            });
         });
     }
 }

@@ -16,8 +16,8 @@ pub use value::Value;
 
 use alloc::{format, string::String, vec::Vec};
 use codec::{Decode, DecodeAll, Encode};
-use core::iter;
-use mortise_host_functions::{log, storage};
+use core::{array, iter};
+use mortise_host_functions::{hashing, log, storage};
 use xxhash_rust::const_xxh64::xxh64;
 
 /// The name of a storage item and the prefix of its keys, worked out at compile time.
@@ -41,6 +41,12 @@ impl Place {
             index += 1;
         }
         Self { module, item, prefix }
+    }
+
+    /// For names that are known only at run time. It spares a blob the hash's code.
+    pub fn hashed_by_host(module: &'static str, item: &'static str) -> Self {
+        let halves = [module, item].map(|name| hashing::twox_128(name.as_bytes()));
+        Self { module, item, prefix: array::from_fn(|at| halves.as_flattened()[at]) }
     }
 
     pub(crate) const fn prefix(&self) -> &[u8; 32] {

@@ -1,6 +1,7 @@
 //! Trying an item's stored values against its type, to find one that changed without a migration.
 
 use super::Place;
+use crate::Description;
 use alloc::string::String;
 use codec::{Decode, DecodeAll};
 use mortise_host_functions::storage;
@@ -16,8 +17,13 @@ pub struct Sampler {
 }
 
 impl Sampler {
-    pub(super) fn of<V: Decode>(place: Place) -> Self {
-        Self { place, decodes: |mut bytes| V::decode_all(&mut bytes).is_ok() }
+    pub(super) fn list<V: Decode>(place: &Place, description: &mut Description) {
+        Self::push(place, |mut bytes| V::decode_all(&mut bytes).is_ok(), description);
+    }
+
+    #[inline(never)]
+    fn push(place: &Place, decodes: fn(&[u8]) -> bool, description: &mut Description) {
+        description.samplers.push(Self { place: *place, decodes });
     }
 
     /// Decodes a value, or the first `entries` values of a map.

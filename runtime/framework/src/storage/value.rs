@@ -69,13 +69,15 @@ impl<T: Encode, A> Value<Vec<T>, A> {
 
 impl<V: Decode + TypeInfo + 'static, A: WhenAbsent<V>> Item for Value<V, A> {
     fn describe(&self, docs: &'static str, description: &mut Description) {
-        description.samplers.push(Sampler::of::<V>(self.place));
-        description.storage.push(StorageItem {
-            name: self.place.item,
-            docs,
-            key: None,
-            value: meta_type::<V>(),
-            default: A::encoded_default(),
+        Sampler::list::<V>(&self.place, description);
+        description.add(|it| {
+            it.storage.push(StorageItem {
+                name: self.place.item,
+                docs,
+                key: None,
+                value: meta_type::<V>(),
+                default: A::encoded_default(),
+            });
         });
     }
 }

@@ -38,7 +38,7 @@ pub(crate) fn read(rows: &[Row]) -> Vec<Emitted> {
 fn read_one(rows: &[Row], input: &mut &[u8]) -> Emitted {
     let (phase, index) = <(Phase, u8)>::decode(input).expect(DESCRIBED);
     let row = rows.iter().find(|row| row.index == index).expect("the module is installed");
-    let ty = row.module.description().event.expect("the module has events");
+    let ty = row.description().event.expect("the module has events");
     let start = *input;
     let variant = skip(ty, input).expect("events are an enum");
     let encoded = start[..start.len() - input.len()].to_vec();

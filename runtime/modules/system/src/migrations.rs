@@ -21,7 +21,7 @@ pub(crate) struct Underway {
 
 /// Under FRAME's key, where clients look for it.
 fn stored_version(row: &Row) -> Value<u16, OrDefault> {
-    Value::at(row.index, Place::new(row.name, ":__STORAGE_VERSION__:"))
+    Value::at(row.index, Place::hashed_by_host(row.name, ":__STORAGE_VERSION__:"))
 }
 
 fn has_storage(row: &Row) -> bool {

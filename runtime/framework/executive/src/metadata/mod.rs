@@ -1,9 +1,10 @@
 //! The runtime's metadata, in Substrate's versions 14, 15 and 16.
 //!
-//! The versions differ in a few fields, so one writer makes all three: `frame-metadata`'s three
-//! families of structs would cost every runtime build time and blob size. The reference runtime's
+//! The versions differ in a few fields, so one writer makes all three, and a blob holds what they share
+//! once. `frame-metadata`'s three families of structs would cost every runtime build time. The reference runtime's
 //! tests decode each version with that crate.
 
+mod runs;
 mod types;
 
 pub(crate) use types::OpaqueMetadata;
@@ -13,6 +14,7 @@ use crate::{MultiSignature, Runtime, Version, apis, extrinsic};
 use alloc::{format, string::String, vec, vec::Vec};
 use codec::{Compact, Encode};
 use mortise_framework::{ApiDescription, Description, MultiAddress, Row, describe::StorageItem};
+use runs::{Formats, Runs};
 use scale_info::{MetaType, PortableRegistry, Registry, meta_type};
 use types::{EventRecord, RuntimeError, RuntimeEvent, RuntimeType, UncheckedExtrinsic};
 
@@ -32,10 +34,16 @@ pub(crate) fn snake_case(name: &str) -> String {
     snake
 }
 
-/// The encoded `RuntimeMetadataPrefixed`, in one of [`FORMATS`].
-pub(crate) fn encode<R: Runtime>(version: Version, format: u32) -> Vec<u8> {
+/// The encoded `RuntimeMetadataPrefixed` in one of [`FORMATS`], from what [`write`] gave.
+pub(crate) fn in_format(written: &[u8], format: u32) -> Option<Vec<u8>> {
+    let mut metadata = [b"meta", &[format as u8][..]].concat();
+    runs::select(written, Formats::of(format)?, &mut metadata).map(|()| metadata)
+}
+
+/// All of [`FORMATS`] at once. They have the same types.
+pub(crate) fn write<R: Runtime>(version: Version) -> Vec<u8> {
     let apis = apis::describe::<R>(version);
-    let mut modules = Vec::from_iter(R::rows().iter().map(|row| (row, row.module.description())));
+    let mut modules = Vec::from_iter(R::rows().iter().map(|row| (row, row.description())));
 
     // System cannot describe these itself, as it does not know the runtime.
     let system = &mut modules[0].1;
@@ -49,45 +57,49 @@ pub(crate) fn encode<R: Runtime>(version: Version, format: u32) -> Vec<u8> {
     });
     types::name_for_clients(system);
 
-    let mut writer = Writer { format, registry: Registry::new(), body: Vec::new() };
+    let mut writer =
+        Writer { formats: Formats::ALL, registry: Registry::new(), body: Runs::default() };
     let call = meta_type::<R::Call>();
     let outer_enums = [call, meta_type::<RuntimeEvent<R>>(), meta_type::<RuntimeError<R>>()];
     writer.list(&modules, |writer, (row, description)| writer.module(row, description));
     writer.extrinsic(meta_type::<UncheckedExtrinsic<R>>(), call);
-    if format < 16 {
-        writer.ty(meta_type::<RuntimeType<R>>());
-    }
-    if format > 14 {
+    writer.only(Formats::UNTIL_15, |writer| writer.ty(meta_type::<RuntimeType<R>>()));
+    writer.only(Formats::FROM_15, |writer| {
         writer.list(&apis, Writer::api);
+        // Clients of version 14 look for these by their paths.
         outer_enums.into_iter().for_each(|ty| writer.ty(ty));
         writer.nothing(); // No custom values.
-    }
-    // Clients of version 14 look for these by their paths.
-    writer.registry.register_types(outer_enums);
+    });
     writer.finish(&modules)
 }
 
 struct Writer {
-    format: u32,
+    /// Those that have what is being written.
+    formats: Formats,
     registry: Registry,
     /// Everything after the registry, which comes first but is complete last.
-    body: Vec<u8>,
+    body: Runs,
 }
 
 impl Writer {
     fn put(&mut self, value: impl Encode) {
-        value.encode_to(&mut self.body);
+        self.body.push(self.formats, &value.encode());
+    }
+
+    fn only(&mut self, formats: Formats, write: impl FnOnce(&mut Self)) {
+        let outer = self.formats;
+        self.formats = outer.and(formats);
+        write(self);
+        self.formats = outer;
     }
 
     /// An empty list, an absent option, or the first variant of an enum.
     fn nothing(&mut self) {
-        self.body.push(0);
+        self.put(0u8);
     }
 
     fn not_deprecated(&mut self) {
-        if self.format >= 16 {
-            self.nothing();
-        }
+        self.only(Formats::V16, Self::nothing);
     }
 
     fn ty(&mut self, ty: MetaType) {
@@ -129,14 +141,12 @@ impl Writer {
             writer.not_deprecated();
         });
         self.optional_enum(module.error);
-        if self.format >= 16 {
-            self.nothing(); // No associated types.
-            self.nothing(); // No view functions.
-        }
+        self.only(Formats::V16, |writer| {
+            writer.nothing(); // No associated types.
+            writer.nothing(); // No view functions.
+        });
         self.put(row.index);
-        if self.format >= 15 {
-            self.docs(module.docs);
-        }
+        self.only(Formats::FROM_15, |writer| writer.docs(module.docs));
         self.not_deprecated();
     }
 
@@ -158,26 +168,23 @@ impl Writer {
     fn extrinsic(&mut self, unchecked: MetaType, call: MetaType) {
         let extensions = types::extensions();
         let parts = [meta_type::<MultiAddress>(), call, meta_type::<MultiSignature>()];
-        match self.format {
-            14 => {
-                self.ty(unchecked);
-                self.put(extrinsic::VERSION);
-            }
-            15 => {
-                self.put(extrinsic::VERSION);
-                parts.into_iter().for_each(|ty| self.ty(ty));
-                self.ty(meta_type::<types::Extra>());
-            }
-            _ => {
-                self.put(&[extrinsic::VERSION][..]);
-                parts.into_iter().for_each(|ty| self.ty(ty));
-                // Version 4 transactions use extension version 0, which is all of them.
-                let all = Vec::from_iter((0..extensions.len() as u32).map(Compact));
-                self.put(&[(0u8, all)][..]);
-            }
-        }
-        // polkadot.js reads this type's parameters in every version.
-        self.registry.register_type(&unchecked);
+        // polkadot.js finds this type by its path in later versions too, and reads its parameters.
+        self.only(Formats::V14, |writer| {
+            writer.ty(unchecked);
+            writer.put(extrinsic::VERSION);
+        });
+        self.only(Formats::V15, |writer| {
+            writer.put(extrinsic::VERSION);
+            parts.into_iter().for_each(|ty| writer.ty(ty));
+            writer.ty(meta_type::<types::Extra>());
+        });
+        self.only(Formats::V16, |writer| {
+            writer.put(&[extrinsic::VERSION][..]);
+            parts.into_iter().for_each(|ty| writer.ty(ty));
+            // Version 4 transactions use extension version 0, which is all of them.
+            let all = Vec::from_iter((0..extensions.len() as u32).map(Compact));
+            writer.put(&[(0u8, all)][..]);
+        });
         self.list(&extensions, |writer, &(name, explicit, implicit)| {
             writer.put(name);
             writer.ty(explicit);
@@ -198,9 +205,7 @@ impl Writer {
             writer.not_deprecated();
         });
         self.docs(described.docs);
-        if self.format >= 16 {
-            self.put(Compact(described.api.version));
-        }
+        self.only(Formats::V16, |writer| writer.put(Compact(described.api.version)));
         self.not_deprecated();
     }
 
@@ -224,8 +229,8 @@ impl Writer {
             registry.types[id as usize].ty.path.segments =
                 path.split("::").map(Into::into).collect();
         }
-        let mut encoded = (b"meta", self.format as u8, registry).encode();
-        encoded.extend(self.body);
-        encoded
+        let mut written = (Formats::ALL, registry.encode()).encode();
+        self.body.write(&mut written);
+        written
     }
 }

@@ -16,18 +16,23 @@ use scale_info::{Field, MetaType, Type, TypeInfo, TypeParameter, Variant, meta_t
 #[derive(Encode, TypeInfo)]
 pub(crate) struct OpaqueMetadata(pub(crate) Vec<u8>);
 
-/// An enum with a variant for each module that has the type which `pick` picks.
-fn outer_enum(path: &'static str, rows: &[Row], pick: fn(Description) -> Option<MetaType>) -> Type {
-    let variant = |row: &Row| {
-        let field = Field::new(None, pick(row.module.description())?, None, Vec::new());
+/// An enum with a variant for each row that has a type.
+fn outer_enum(path: &'static str, rows: &[Row], types: &[Option<MetaType>]) -> Type {
+    let variant = |(row, ty): (&Row, &Option<MetaType>)| {
+        let field = Field::new(None, (*ty)?, None, Vec::new());
         Some(Variant::new(row.name, vec![field], row.index, Vec::new()))
     };
-    describe::variants(path, rows.iter().filter_map(variant).collect())
+    describe::variants(path, rows.iter().zip(types).filter_map(variant).collect())
 }
 
-/// The type of a runtime's `RuntimeCall`.
-pub fn describe_calls(rows: &[Row]) -> Type {
-    outer_enum("mortise_runtime::RuntimeCall", rows, |module| module.calls)
+fn picked<R: Runtime>(path: &'static str, pick: fn(Description) -> Option<MetaType>) -> Type {
+    let types = Vec::from_iter(R::rows().iter().map(|row| pick(row.description())));
+    outer_enum(path, R::rows(), &types)
+}
+
+/// The type of a runtime's `RuntimeCall`, from that of each row's calls.
+pub fn describe_calls(rows: &[Row], calls: &[Option<MetaType>]) -> Type {
+    outer_enum("mortise_runtime::RuntimeCall", rows, calls)
 }
 
 fn with_parameters(mut ty: Type, parameters: &[(&'static str, MetaType)]) -> Type {
@@ -53,11 +58,11 @@ macro_rules! described {
 described!(RuntimeType<R> = describe::composite("mortise_runtime::Runtime", &[]));
 
 described!(
-    RuntimeEvent<R> = outer_enum("mortise_runtime::RuntimeEvent", R::rows(), |module| module.event)
+    RuntimeEvent<R> = picked::<R>("mortise_runtime::RuntimeEvent", |module| module.event)
 );
 
 described!(
-    RuntimeError<R> = outer_enum("mortise_runtime::RuntimeError", R::rows(), |module| module.error)
+    RuntimeError<R> = picked::<R>("mortise_runtime::RuntimeError", |module| module.error)
 );
 
 described!(

@@ -63,7 +63,11 @@ use rows::{LEDGER, Runtime, RuntimeCall, SYSTEM};
 
 fn at_spec<const SPEC: u32>(method: &str, input: &[u8]) -> Option<Vec<u8>> {
     let version = mortise_executive::Version { name: "test", spec: SPEC, transaction: 1 };
-    mortise_executive::answer::<Runtime>(version, method, input)
+    mortise_executive::answer::<Runtime>(
+        &mortise_executive::About::of::<Runtime>(version),
+        method,
+        input,
+    )
 }
 
 fn launch(list: List) -> TestRuntime {
