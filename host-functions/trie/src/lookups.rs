@@ -5,8 +5,8 @@
 
 use std::sync::Arc;
 
-use crate::page::{self, Step};
-use crate::records::RecordId;
+use crate::page::Step;
+use crate::records::{RecordId, warm};
 use crate::slot::{Link, Value};
 use crate::{ReadError, Trie};
 
@@ -30,7 +30,7 @@ impl Trie {
                 runs().zip(&pages).flat_map(|(run, page)| run.iter().map(move |it| (it.0, page)))
             };
             if pages.len() > 1 {
-                page::warm(&Vec::from_iter(visits().map(|(at, page)| page.bytes_for(&keys[at]))));
+                warm(Vec::from_iter(visits().map(|(at, page)| page.bytes_for(&keys[at]))));
             }
             let mut further = Vec::with_capacity(going.len());
             for (index, page) in visits() {

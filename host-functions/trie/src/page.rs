@@ -5,7 +5,6 @@
 //! differs from a whole one, its base. Records are read in place, and are under 32 KiB because
 //! keys, packs and embedded values are bounded.
 
-use std::hint::black_box;
 use std::sync::Arc;
 
 use crate::ReadError;
@@ -34,6 +33,7 @@ pub(crate) struct Record(Arc<[u8]>);
 
 impl Record {
     /// That of a subtree below `depth` nibbles. Paths must grow, so even damage cannot loop.
+    #[inline(always)]
     pub(crate) fn parse(bytes: Arc<[u8]>, depth: usize) -> Result<Self, ReadError> {
         let it = Self(bytes);
         let sound = it.0.len() >= HEADER_BYTES
@@ -118,6 +118,7 @@ pub(crate) struct Page {
 
 impl Page {
     /// `base` is the record that [`Record::base`] names.
+    #[inline(always)]
     pub(crate) fn of(own: Record, base: Option<Arc<[u8]>>) -> Result<Self, ReadError> {
         let Some((_, own_slots)) = own.patches() else { return Ok(Self::whole(own)) };
         let base = Record::parse(base.ok_or(ReadError::Corrupt)?, 0)?;
@@ -196,6 +197,7 @@ impl Page {
         (!bytes.is_empty()).then(|| Value::take(&mut bytes)).transpose()
     }
 
+    #[inline(always)]
     pub(crate) fn slot(&self, nibble: u8) -> Result<Option<Slot<'_>>, ReadError> {
         let bytes = self.slot_bytes(nibble)?;
         (!bytes.is_empty()).then(|| Slot::parse(bytes, self.path().whole_bytes())).transpose()
@@ -214,6 +216,7 @@ impl Page {
         self.own.bitmap() & self.own_slots | inherited & !self.own_slots
     }
 
+    #[inline(always)]
     pub(crate) fn step(&self, key: &[u8]) -> Result<Step<'_>, ReadError> {
         let (path, wanted) = (self.path(), Path::of(key));
         if path.common(wanted).len < path.len {
@@ -241,26 +244,16 @@ impl Page {
         Ok(())
     }
 
-    /// What [`Self::step`] reads for `key`, to [`warm`] it.
+    /// What [`Self::step`] reads for `key`, to warm it.
     pub(crate) fn bytes_for(&self, key: &[u8]) -> &[u8] {
         let (depth, wanted) = (self.own.field(0), Path::of(key));
         let slot = (depth < wanted.len).then(|| self.slot_bytes(wanted.at(depth)).ok());
         slot.flatten().unwrap_or_default()
     }
 
-    /// What [`Self::encode`] reads, to [`warm`] it.
+    /// What [`Self::encode`] reads, to warm it.
     pub(crate) fn slot_heads(&self) -> impl Iterator<Item = &[u8]> {
         let slots = (0..16).map(|nibble| self.slot_bytes(nibble).unwrap_or_default());
         slots.map(|slot| &slot[..slot.len().min(SLOT_HEAD_BYTES)])
     }
-}
-
-/// Brings `parts` into the processor's cache. Nothing waits for these reads, so they overlap.
-pub(crate) fn warm(parts: &[&[u8]]) {
-    let mut any = 0;
-    for part in parts {
-        part.iter().step_by(64).for_each(|byte| any |= byte);
-        any |= part.last().unwrap_or(&0);
-    }
-    black_box(any);
 }

@@ -1,5 +1,6 @@
 //! What a database does for a trie: it keeps immutable byte strings by id.
 
+use std::hint::black_box;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -68,4 +69,15 @@ impl Source for NoDatabase {
     fn next_version(&self) -> u64 {
         self.0.fetch_add(1, Ordering::Relaxed)
     }
+}
+
+/// Brings `parts` into the processor's cache. Nothing waits for these reads, so they overlap.
+#[doc(hidden)]
+pub fn warm<'a>(parts: impl IntoIterator<Item = &'a [u8]>) {
+    let mut any = 0;
+    for part in parts {
+        part.iter().step_by(64).for_each(|byte| any |= byte);
+        any |= part.last().unwrap_or(&0);
+    }
+    black_box(any);
 }

@@ -31,6 +31,7 @@ pub(crate) enum Value<B> {
 }
 
 impl<'a> Value<&'a [u8]> {
+    #[inline(always)]
     pub(crate) fn take(input: &mut &'a [u8]) -> Result<Self, ReadError> {
         Ok(match u16::from_le_bytes(take_array(input)?) {
             SEPARATE => Self::Separate(take_array(input)?, RecordId(take_array(input)?)),
@@ -47,6 +48,13 @@ impl<'a> Value<&'a [u8]> {
 }
 
 impl<B: AsRef<[u8]>> Value<B> {
+    pub(crate) fn borrowed(&self) -> Value<&[u8]> {
+        match self {
+            Self::Embedded(bytes) => Value::Embedded(bytes.as_ref()),
+            Self::Separate(hash, id) => Value::Separate(*hash, *id),
+        }
+    }
+
     pub(crate) fn in_node(&self) -> NodeValue<'_> {
         match self {
             Self::Embedded(bytes) => NodeValue::of(bytes.as_ref()),
@@ -108,9 +116,30 @@ pub(crate) struct Pack<'a> {
     bytes: &'a [u8],
 }
 
-type Packed<'a> = (&'a [u8], Value<&'a [u8]>);
+/// A [`Pack`] that is in no page.
+pub(crate) struct OwnedPack {
+    /// Its prefix, then its entries.
+    bytes: Vec<u8>,
+    prefix_bytes: usize,
+}
+
+impl OwnedPack {
+    pub(crate) fn pack(&self) -> Pack<'_> {
+        let (prefix, bytes) = self.bytes.split_at(self.prefix_bytes);
+        Pack { prefix, bytes }
+    }
+
+    /// As a slot of a page with the path of the one that it came from.
+    pub(crate) fn write_slot(&self, out: &mut Vec<u8>, merkle: &[u8]) {
+        Slot::write_pack(out, merkle, &[], 0);
+        out.extend_from_slice(self.pack().bytes);
+    }
+}
+
+pub(crate) type Packed<'a> = (&'a [u8], Value<&'a [u8]>);
 
 impl<'a> Pack<'a> {
+    #[inline(always)]
     fn take_entry(&mut self) -> Result<Option<Packed<'a>>, ReadError> {
         if self.bytes.is_empty() {
             return Ok(None);
@@ -148,6 +177,34 @@ impl<'a> Pack<'a> {
         Ok(weight)
     }
 
+    /// A copy in which `key` has `value`, if its present one is embedded and as long.
+    pub(crate) fn overwritten(
+        self,
+        key: &[u8],
+        value: &[u8],
+    ) -> Result<Option<OwnedPack>, ReadError> {
+        let mut rest = self;
+        while let Some((suffix, old)) = rest.take_entry()? {
+            if key.get(self.prefix.len()..) == Some(suffix) {
+                let fits = matches!(old, Value::Embedded(old) if old.len() == value.len());
+                return Ok(fits.then(|| {
+                    let before = &self.bytes[..self.bytes.len() - rest.bytes.len() - value.len()];
+                    let bytes = [self.prefix, before, value, rest.bytes].concat();
+                    OwnedPack { bytes, prefix_bytes: self.prefix.len() }
+                }));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Shows `visit` each value with its key, less the number of first bytes that it answers.
+    pub(crate) fn visit(mut self, mut visit: impl FnMut(Packed<'a>)) -> Result<usize, ReadError> {
+        while let Some(entry) = self.take_entry()? {
+            visit(entry);
+        }
+        Ok(self.prefix.len())
+    }
+
     pub(crate) fn entries(mut self) -> Result<Vec<Entry>, ReadError> {
         let mut entries = Vec::with_capacity(4);
         while let Some((suffix, value)) = self.take_entry()? {
@@ -173,6 +230,7 @@ pub(crate) struct Slot<'a> {
 }
 
 impl<'a> Slot<'a> {
+    #[inline(always)]
     pub(crate) fn parse(mut input: &'a [u8], prefix: &'a [u8]) -> Result<Self, ReadError> {
         let (has_page, merkle) = take_merkle(&mut input)?;
         let link = match has_page {

@@ -56,6 +56,7 @@ impl Executor {
     pub fn new(cache_dir: Option<PathBuf>) -> Result<Self, Error> {
         let mut linker = Linker::new(&engine::new()?);
         bindings::Runtime::add_to_linker::<_, HasSelf<Host>>(&mut linker, |host| host)
+            .and_then(|()| crate::host::borrowing::link(&mut linker))
             .map_err(MachineFault::engine)?;
         Ok(Self(Arc::new(Shared {
             linker,

@@ -88,6 +88,10 @@ impl Verified {
 
     /// Those of `claims` that are not known to hold.
     pub(crate) fn unknown(&self, claims: Vec<Claim>) -> Vec<Claim> {
+        // As on a node that is syncing.
+        if self.generations.lock().iter().all(HashSet::is_empty) {
+            return claims;
+        }
         let (mut texts, mut keys) = ([const { Vec::new() }; 16], Vec::with_capacity(claims.len()));
         for claims in claims.chunks(texts.len()) {
             claims.iter().zip(&mut texts).for_each(|(claim, text)| write(claim, text));

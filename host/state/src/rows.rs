@@ -121,8 +121,9 @@ impl Row {
 
     /// A row that exists may only be overwritten by one of the same number of pieces.
     pub(crate) fn put(&self, txn: &mut RwTxn<'_>, value: &[u8]) -> Result<(), Fault> {
-        let stored = [value, &checksum(&self.key, value)].concat();
-        for (index, piece) in (0..).zip(stored.chunks(PIECE_BYTES)) {
+        let (whole, rest) = value.split_at(value.len() - value.len() % PIECE_BYTES);
+        let end = [rest, &checksum(&self.key, value)].concat();
+        for (index, piece) in (0..).zip(whole.chunks(PIECE_BYTES).chain(end.chunks(PIECE_BYTES))) {
             self.table.put(txn, &self.piece(index), piece)?;
         }
         Ok(())

@@ -6,12 +6,12 @@
 //! a third of a time on average, and a segment holds under four times the records in use. Both are
 //! by count: in bytes, more is copied and less is wasted, as small patches are released first.
 
-use std::hint::black_box;
+use std::io::{self, Write};
 use std::sync::Arc;
 
 use codec::Encode;
 use heed::{RoTxn, RwTxn};
-use mortise_trie::records::RecordId;
+use mortise_trie::records::{RecordId, warm};
 
 use crate::database::{Table, read_ahead};
 use crate::error::Fault;
@@ -38,6 +38,13 @@ struct Stored<'a> {
     tail: Tail,
     record: &'a [u8],
     sum: [u8; 8],
+}
+
+impl Stored<'_> {
+    /// All that it takes in a chunk.
+    fn bytes(&self) -> usize {
+        size_of::<Line>() + self.record.len() + self.sum.len()
+    }
 }
 
 struct Chunk<'a> {
@@ -105,11 +112,7 @@ pub(crate) fn write(
 
 /// Fetches the records from memory together, which is quicker than as each is hashed.
 fn warmed(records: &[(RecordId, Arc<[u8]>)]) -> &[(RecordId, Arc<[u8]>)] {
-    let mut any = 0;
-    for (_, record) in records {
-        record.iter().step_by(64).take(64).for_each(|byte| any |= byte);
-    }
-    black_box(any);
+    warm(records.iter().map(|(_, record)| &record[..record.len().min(MAX_CHUNKED_BYTES)]));
     records
 }
 
@@ -122,28 +125,32 @@ fn write_segment(
     if !records.is_empty() {
         Kind::Tally.row(table, segment).put(txn, &(records.len() as u32, 0u32).encode())?;
     }
-    let mut chunk = Vec::new();
     while !records.is_empty() {
         let mut length = size_of::<u16>();
         let fitting = records.iter().take_while(|stored| {
-            length += size_of::<Line>() + stored.record.len() + stored.sum.len();
+            length += stored.bytes();
             length <= PIECE_BYTES
         });
         let (now, later) = records.split_at(fitting.count().max(1));
-        chunk.clear();
-        chunk.extend_from_slice(&(now.len() as u16).to_le_bytes());
-        let mut end = 0;
-        for stored in now {
-            end += stored.record.len() + stored.sum.len();
-            chunk.extend_from_slice(&stored.tail);
-            chunk.extend_from_slice(&(end as u16).to_le_bytes());
-        }
-        for stored in now {
-            chunk.extend_from_slice(stored.record);
-            chunk.extend_from_slice(&stored.sum);
-        }
-        table.put(txn, &Kind::Chunk.key(&[segment, &now[now.len() - 1].tail].concat()), &chunk)?;
+        let key = Kind::Chunk.key(&[segment, &now[now.len() - 1].tail].concat());
+        let length = size_of::<u16>() + now.iter().map(Stored::bytes).sum::<usize>();
+        table.put_reserved(txn, &key, length, |chunk| write_chunk(chunk, now))?;
         records = later;
+    }
+    Ok(())
+}
+
+fn write_chunk(chunk: &mut impl Write, records: &[Stored<'_>]) -> io::Result<()> {
+    chunk.write_all(&(records.len() as u16).to_le_bytes())?;
+    let mut end = 0;
+    for stored in records {
+        end += stored.record.len() + stored.sum.len();
+        chunk.write_all(&stored.tail)?;
+        chunk.write_all(&(end as u16).to_le_bytes())?;
+    }
+    for stored in records {
+        chunk.write_all(stored.record)?;
+        chunk.write_all(&stored.sum)?;
     }
     Ok(())
 }

@@ -81,7 +81,10 @@ impl States {
 
 impl Source for States {
     fn record(&self, id: RecordId) -> Result<Arc<[u8]>, ReadError> {
-        self.cache.get(id).map_or_else(|| Ok(self.records(&[id])?.remove(0)), Ok)
+        let mut found = [self.cache.get(id)];
+        self.fetch_missing(&[id], &mut found)?;
+        let [record] = found;
+        record.ok_or(ReadError::Pruned)
     }
 
     fn records(&self, ids: &[RecordId]) -> Result<Vec<Arc<[u8]>>, ReadError> {

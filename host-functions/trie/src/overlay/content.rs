@@ -1,6 +1,5 @@
 //! What an overlay holds under one key.
 
-use std::mem;
 use std::sync::Arc;
 
 use codec::{Compact, Decode, Encode};
@@ -9,7 +8,7 @@ pub(super) enum Content {
     /// Whatever the trie has.
     Unknown,
     Absent,
-    Plain(Vec<u8>),
+    Plain(Arc<[u8]>),
     /// A SCALE vector, with its length apart so that growing never moves the items.
     List {
         count: u32,
@@ -17,25 +16,20 @@ pub(super) enum Content {
     },
 }
 
-impl From<Option<Vec<u8>>> for Content {
-    fn from(value: Option<Vec<u8>>) -> Self {
+impl From<Option<Arc<[u8]>>> for Content {
+    fn from(value: Option<Arc<[u8]>>) -> Self {
         value.map_or(Self::Absent, Self::Plain)
     }
 }
 
 impl Content {
-    pub(super) fn to_vec(&self) -> Option<Vec<u8>> {
+    pub(super) fn to_shared(&self) -> Option<Arc<[u8]>> {
         match self {
             Self::Unknown | Self::Absent => None,
             Self::Plain(value) => Some(value.clone()),
-            Self::List { count, items } => Some([&Compact(*count).encode(), &items[..]].concat()),
-        }
-    }
-
-    pub(super) fn to_shared(&self) -> Option<Arc<[u8]>> {
-        match self {
-            Self::Plain(value) => Some(value[..].into()),
-            _ => self.to_vec().map(Arc::from),
+            Self::List { count, items } => {
+                Some(Compact(*count).encode().into_iter().chain(items.iter().copied()).collect())
+            }
         }
     }
 
@@ -43,11 +37,9 @@ impl Content {
     pub(super) fn append(&mut self, item: &[u8]) -> bool {
         if let Self::Plain(value) = self {
             let mut rest = &value[..];
-            // Only the shortest encoding of a length decodes, so `to_vec` gives the same bytes.
+            // Only the shortest encoding of a length decodes, so `to_shared` gives the same bytes.
             let Ok(Compact(count)) = Compact::<u32>::decode(&mut rest) else { return false };
-            let length_bytes = value.len() - rest.len();
-            value.drain(..length_bytes);
-            *self = Self::List { count, items: mem::take(value) };
+            *self = Self::List { count, items: rest.to_vec() };
         }
         let Self::List { count, items } = self else { return false };
         let Some(grown) = count.checked_add(1) else { return false };

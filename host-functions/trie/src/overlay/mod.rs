@@ -43,6 +43,8 @@ struct Cell {
     skipped: bool,
 }
 
+type Shared = Arc<[u8]>;
+
 enum Undo {
     Restore(Content),
     Unappend { item_bytes: usize },
@@ -101,8 +103,14 @@ impl Overlay {
 
     /// The value under `key`.
     pub fn get(&mut self, key: &[u8]) -> Result<Option<Vec<u8>>, ReadError> {
+        Ok(self.get_shared(key)?.map(|value| value.to_vec()))
+    }
+
+    /// As [`Self::get`], without a copy.
+    #[doc(hidden)]
+    pub fn get_shared(&mut self, key: &[u8]) -> Result<Option<Arc<[u8]>>, ReadError> {
         if let Some(content) = self.known(key) {
-            return Ok(content.to_vec());
+            return Ok(content.to_shared());
         }
         let (value, small) = self.base.get(key)?;
         if small && self.cells.len() < REMEMBERED_KEYS {
@@ -128,11 +136,12 @@ impl Overlay {
         } else {
             keys.chunks(PREFETCHED_TOGETHER).map(find).collect()
         };
+        self.index.reserve(keys.len());
         for (keys, values) in keys.chunks(PREFETCHED_TOGETHER).zip(found) {
             for (key, value) in keys.iter().zip(values.unwrap_or_default()) {
                 let content = match value {
                     None => Content::Absent,
-                    Some(Value::Embedded(bytes)) => Content::Plain(bytes.to_vec()),
+                    Some(Value::Embedded(bytes)) => Content::Plain(bytes),
                     Some(Value::Separate(..)) => continue,
                 };
                 let cell = self.add_cell(key);
@@ -154,7 +163,13 @@ impl Overlay {
 
     /// Puts `value` under `key`. A key over [`MAX_KEY_BYTES`](crate::MAX_KEY_BYTES) fails the root.
     pub fn set(&mut self, key: Vec<u8>, value: Vec<u8>) {
-        let cell = self.cell(&key);
+        self.set_shared(&key, value.into());
+    }
+
+    /// As [`Self::set`], without a copy.
+    #[doc(hidden)]
+    pub fn set_shared(&mut self, key: &[u8], value: Arc<[u8]>) {
+        let cell = self.cell(key);
         self.replace(cell, Content::Plain(value));
     }
 
@@ -319,17 +334,17 @@ fn changes(cells: &[Cell]) -> Vec<Change> {
 
 impl Base {
     /// A value, and whether it is small enough to remember.
-    fn get(&mut self, key: &[u8]) -> Result<(Option<Vec<u8>>, bool), ReadError> {
+    fn get(&mut self, key: &[u8]) -> Result<(Option<Shared>, bool), ReadError> {
         match self {
             Self::Whole(trie) => {
                 let found = trie.find(key)?;
                 let small = !matches!(found, Some(Value::Separate(..)));
-                Ok((found.map(|value| trie.load(value)).transpose()?.map(|v| v.to_vec()), small))
+                Ok((found.map(|value| trie.load(value)).transpose()?, small))
             }
             Self::Witness(witness) => {
                 let value = witness.get(key)?;
                 let small = value.as_ref().is_none_or(|value| value.len() <= 256);
-                Ok((value, small))
+                Ok((value.map(Arc::from), small))
             }
         }
     }

@@ -99,6 +99,36 @@ fn few_changes_to_many_keys_match_the_oracle_through_patches() {
 }
 
 #[test]
+fn new_values_of_the_old_lengths_match_the_oracle_beside_every_other_change() {
+    for seed in 0..16 {
+        let rng = &mut StdRng::seed_from_u64(seed);
+        let key = |rng: &mut StdRng| match seed % 2 {
+            0 => random_key(rng),
+            _ => rng.random::<[u8; 3]>()[..rng.random_range(1..=3)].to_vec(),
+        };
+        let mut model = Model::from_iter((0..250).map(|_| (key(rng), random_value(rng))));
+        let mut trie = trie_of(&model);
+        for round in 0..90 {
+            // At first none, and at last enough to fold pages around the new values.
+            let removing = f64::from(round / 10) / 12.0;
+            let change = |_| match model.iter().choose(rng) {
+                Some((key, _)) if rng.random_bool(removing) => (key.clone(), None),
+                Some((key, old)) if round < 10 || rng.random_bool(0.9) => {
+                    (key.clone(), Some(old.iter().map(|_| rng.random()).collect()))
+                }
+                _ => (key(rng), Some(random_value(rng))),
+            };
+            let changes = Vec::from_iter((0..10).map(change));
+            trie = changed(&trie, &mut model, &changes).into_trie();
+            assert!(holds_just_what_it_uses(&trie), "seed {seed}, round {round}");
+            for (key, value) in &model {
+                assert_eq!(trie.get(key).unwrap().as_deref(), Some(&value[..]), "seed {seed}");
+            }
+        }
+    }
+}
+
+#[test]
 fn a_patch_that_is_cut_short_or_has_no_fitting_base_is_reported() {
     let mut model = one_page();
     let trie = changed(&trie_of(&model), &mut model, &[(vec![7, 0], None)]).into_trie();

@@ -75,6 +75,20 @@ impl<'a> Branch<'a> {
         }
     }
 
+    /// Gives `key` its `value` and answers true, if that leaves one of the old page's packs as long as
+    /// it was. Children must be changed in the order of their nibbles.
+    pub(super) fn overwrite(
+        &mut self,
+        nibble: u8,
+        key: &[u8],
+        value: &[u8],
+    ) -> Result<bool, ReadError> {
+        let Some(Link::Pack(pack)) = self.stored_child(nibble)? else { return Ok(false) };
+        let Some(pack) = pack.overwritten(key, value)? else { return Ok(false) };
+        self.loose.push((nibble, Subtree::Overwritten(pack)));
+        Ok(true)
+    }
+
     /// Fills the places of the taken children, in the order of their nibbles.
     pub(super) fn put_back(&mut self, children: &mut impl Iterator<Item = Subtree>) {
         let taken = mem::take(&mut self.taken);
@@ -84,6 +98,9 @@ impl<'a> Branch<'a> {
 
     /// All of it as a subtree, if it needs no page of its own. It is then left empty.
     pub(super) fn collapse(&mut self, trie: &Trie) -> Result<Option<Subtree>, ReadError> {
+        if self.keeps_its_shape()? {
+            return Ok(None);
+        }
         let bitmap = self.bitmap();
         if self.value.is_none() && bitmap.count_ones() <= 1 {
             let only = nibbles(bitmap).next();
@@ -97,7 +114,7 @@ impl<'a> Branch<'a> {
         for nibble in nibbles(bitmap) {
             match self.load_child(nibble, trie)? {
                 Subtree::Pack(below) => entries.extend(below),
-                Subtree::Page(..) => unreachable!("a branch above a page fits no pack"),
+                _ => unreachable!("a branch above a page fits no pack"),
             }
         }
         Ok(Some(Subtree::Pack(entries)))
@@ -145,6 +162,13 @@ impl<'a> Branch<'a> {
         ids.unwrap_or_default().into_iter().flatten()
     }
 
+    /// Whether it was a page, and has lost nothing that made it one.
+    fn keeps_its_shape(&self) -> Result<bool, ReadError> {
+        let Some(old) = self.old_page() else { return Ok(false) };
+        let is_no_lighter = |(_, child): &(u8, Subtree)| !matches!(child, Subtree::Pack(_));
+        Ok(self.loose.iter().all(is_no_lighter) && old.value()?.is_none())
+    }
+
     fn old_page(&self) -> Option<&Page> {
         self.old.as_ref().map(|(_, page)| page)
     }
@@ -164,6 +188,7 @@ impl<'a> Branch<'a> {
         let depth = self.path.len + 1;
         match self.take_child(nibble)? {
             Child::Stored(link) => Subtree::load(trie, link, depth),
+            Child::Loose(Subtree::Overwritten(own)) => own.pack().entries().map(Subtree::Pack),
             Child::Loose(subtree) => Ok(subtree),
         }
     }
@@ -184,6 +209,7 @@ impl<'a> Branch<'a> {
         for nibble in nibbles(bitmap) {
             weight += match self.loose.iter().find(|(own, _)| *own == nibble) {
                 Some((_, Subtree::Pack(entries))) => entries.iter().map(Entry::weight).sum(),
+                Some((_, Subtree::Overwritten(own))) => own.pack().weight()?,
                 Some((_, Subtree::Page(..))) => return Ok(false),
                 None => match self.stored_child(nibble)? {
                     Some(Link::Pack(pack)) => pack.weight()?,

@@ -15,8 +15,7 @@ use super::Change;
 use super::branch::{Branch, Child};
 use super::subtree::{self, Subtree};
 use crate::nibbles::Path;
-use crate::page;
-use crate::records::RecordId;
+use crate::records::{RecordId, warm};
 use crate::slot::{EMBEDDED_VALUE_BYTES, Entry, Link, PACK_BYTES, Value};
 use crate::{ReadError, Trie};
 
@@ -132,7 +131,7 @@ impl<'a> Rewrite<'a> {
             parts.push(page.bytes_for(&self.changes[job.changes.start].0));
             parts.extend(page.slot_heads().filter(|head| !head.is_empty()));
         }
-        page::warm(&parts);
+        warm(parts);
         let mut pages = pages.into_iter();
         Ok(jobs.into_iter().map(move |Job { start, changes }| match start {
             Start::Stored(id, _) => {
@@ -158,6 +157,7 @@ impl<'a> Rewrite<'a> {
                 }
                 Branch::of_entries(shared, entries)
             }
+            Subtree::Overwritten(_) => unreachable!("it has had its only change"),
             Subtree::Page(id, page) => {
                 let path = shared.common(page.path());
                 if path.len == page.path().len {
@@ -177,6 +177,12 @@ impl<'a> Rewrite<'a> {
             let nibble = self.key(changes.start).at(depth);
             let same = |(key, _): &Change| Path::of(key).at(depth) == nibble;
             let end = changes.start + self.changes[changes.clone()].partition_point(same);
+            if let [(key, Some(value))] = &self.changes[changes.start..end]
+                && branch.overwrite(nibble, key, value)?
+            {
+                changes.start = end;
+                continue;
+            }
             let start = match branch.take_child(nibble)? {
                 Child::Stored(Link::Page(id)) => Start::Stored(id, depth + 1),
                 Child::Stored(Link::Pack(pack)) => Start::Loose(Subtree::Pack(pack.entries()?)),

@@ -4,12 +4,14 @@ use crate::lanes::{self, Nodes};
 use crate::node::{Merkle, NodeValue};
 use crate::page::Page;
 use crate::records::RecordId;
-use crate::slot::{Entry, Link, Slot, Value};
+use crate::slot::{Entry, Link, OwnedPack, Packed, Slot, Value};
 use crate::{ReadError, Trie};
 
 pub(super) enum Subtree {
     Pack(Vec<Entry>),
     Page(RecordId, Page),
+    /// A pack with a new value of the same length. It is only ever a child of the page that it was in.
+    Overwritten(OwnedPack),
 }
 
 impl Subtree {
@@ -31,41 +33,54 @@ impl Subtree {
         match self {
             Self::Pack(entries) => Slot::write_pack(out, merkle.as_slice(), entries, skip),
             Self::Page(id, _) => Slot::write_link(out, merkle.as_slice(), *id),
+            Self::Overwritten(pack) => pack.write_slot(out, merkle.as_slice()),
         }
     }
 }
 
 /// The Merkle value of each subtree, below as many nibbles as it names.
 pub(super) fn merkles(subtrees: &[(&Subtree, usize)]) -> Result<Vec<Merkle>, ReadError> {
-    let (mut pages, mut packs) = (Nodes::default(), Vec::with_capacity(subtrees.len()));
+    let mut pages = Nodes::default();
+    let mut entries = Vec::with_capacity(2 * subtrees.len());
+    // How many of `entries` each has, and the nibbles of their keys that are above it.
+    let mut packs = Vec::with_capacity(subtrees.len());
     for &(subtree, depth) in subtrees {
-        match subtree {
-            Subtree::Pack(entries) => packs.push((&entries[..], depth)),
-            Subtree::Page(_, page) => pages.push(|out| page.encode(out, depth))?,
-        }
+        let before = entries.len();
+        let dropped_bytes = match subtree {
+            Subtree::Page(_, page) => {
+                pages.push(|out| page.encode(out, depth))?;
+                continue;
+            }
+            Subtree::Pack(own) => {
+                entries.extend(own.iter().map(|it| (&it.key[..], it.value.borrowed())));
+                0
+            }
+            Subtree::Overwritten(own) => own.pack().visit(|entry| entries.push(entry))?,
+        };
+        packs.push((entries.len() - before, depth - 2 * dropped_bytes));
     }
-    let (mut pages, mut packs) = (pages.merkles().into_iter(), of_packs(&packs).into_iter());
+    let (mut pages, mut packs) =
+        (pages.merkles().into_iter(), of_packs(&entries, &packs).into_iter());
     let next = |(subtree, _): &(&Subtree, usize)| match subtree {
-        Subtree::Pack(_) => packs.next(),
         Subtree::Page(..) => pages.next(),
+        _ => packs.next(),
     };
     Ok(subtrees.iter().filter_map(next).collect())
 }
 
-fn of_packs(packs: &[(&[Entry], usize)]) -> Vec<Merkle> {
-    let entries = Vec::from_iter(packs.iter().flat_map(|(entries, _)| *entries));
-    let values = lanes::values(entries.iter().map(|entry| match &entry.value {
-        Value::Embedded(bytes) => &bytes[..],
+fn of_packs(entries: &[Packed], packs: &[(usize, usize)]) -> Vec<Merkle> {
+    let values = lanes::values(entries.iter().map(|(_, value)| match value {
+        Value::Embedded(bytes) => *bytes,
         Value::Separate(..) => &[],
     }));
-    let leaves = entries.iter().zip(values).map(|(entry, value)| match entry.value {
-        Value::Embedded(_) => (&entry.key, value),
-        Value::Separate(hash, _) => (&entry.key, NodeValue::Hashed(hash)),
+    let leaves = entries.iter().zip(values).map(|((key, stored), value)| match stored {
+        Value::Embedded(_) => (*key, value),
+        Value::Separate(hash, _) => (*key, NodeValue::Hashed(*hash)),
     });
     let leaves = Vec::from_iter(leaves);
     let mut rest = &leaves[..];
-    let lists = packs.iter().map(|(entries, depth)| {
-        (rest.split_off(..entries.len()).expect("each entry has a leaf"), *depth)
-    });
+    let lists = packs
+        .iter()
+        .map(|&(count, depth)| (rest.split_off(..count).expect("each entry has a leaf"), depth));
     lanes::merkles(&Vec::from_iter(lists))
 }

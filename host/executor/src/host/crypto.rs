@@ -20,6 +20,10 @@ impl Host {
         Ok(function(data))
     }
 
+    pub(super) fn hash_key(&mut self, key: &[u8]) -> Result<Bytes16> {
+        self.hash(key, hash::blake2_128).map(two_words)
+    }
+
     fn charge_bls(&mut self, hashed_bytes: usize, keys: &[u8]) -> Result<(), Fault> {
         self.meter.work(PAIRING, HASH_BYTE, hashed_bytes)?;
         self.meter.work(0, BLS_KEY_BYTE, keys.len())
@@ -45,7 +49,7 @@ fn two_words(hash: [u8; 16]) -> Bytes16 {
 
 impl hashing::Host for Host {
     fn blake2b128(&mut self, data: Vec<u8>) -> Result<Bytes16> {
-        self.hash(&data, hash::blake2_128).map(two_words)
+        self.hash_key(&data)
     }
 
     fn blake2b256(&mut self, data: Vec<u8>) -> Result<Bytes32> {

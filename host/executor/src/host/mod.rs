@@ -3,6 +3,7 @@
 //! Every function charges the meter by the size of its input before it works, and the same whether
 //! or not a cache has the answer. Prices are in nominal nanoseconds.
 
+pub(crate) mod borrowing;
 mod crypto;
 mod storage;
 

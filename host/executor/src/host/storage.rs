@@ -4,6 +4,7 @@ use super::bindings::mortise::host::{storage, trie, types::Bytes32};
 use super::{CALL, COPY_BYTE, ENTRY_BYTES, HASH_BYTE, Host, words};
 use crate::{Fault, deferred::Deferred, tally::Item};
 use mortise_trie::{Hash, MAX_KEY_BYTES, NoTransaction, Overlay, ProofError};
+use std::sync::Arc;
 use wasmtime::Result;
 
 const READ: u64 = 1_000;
@@ -37,14 +38,31 @@ impl Host {
         self.meter.keep(ENTRY_BYTES + key.len() + value.len())
     }
 
-    fn charge_answer(&mut self, answer: Option<Vec<u8>>) -> Result<Option<Vec<u8>>> {
-        self.charge(Item::Answer, 0, COPY_BYTE, answer.as_ref().map_or(0, Vec::len))?;
+    fn charge_answer<B: AsRef<[u8]>>(&mut self, answer: Option<B>) -> Result<Option<B>> {
+        self.charge(Item::Answer, 0, COPY_BYTE, answer.as_ref().map_or(0, |it| it.as_ref().len()))?;
         Ok(answer)
     }
 
     fn charge_trie(&mut self, sizes: impl ExactSizeIterator<Item = usize>) -> Result<(), Fault> {
         self.meter.work(TRIE_ENTRY, TRIE_ENTRY, sizes.len())?;
         self.meter.work(0, HASH_BYTE, sizes.sum())
+    }
+
+    pub(super) fn get_value(&mut self, key: &[u8]) -> Result<Option<Arc<[u8]>>> {
+        self.charge_read(key)?;
+        let value = self.overlay.get_shared(key)?;
+        self.charge_answer(value)
+    }
+
+    pub(super) fn set_value(&mut self, key: &[u8], value: Arc<[u8]>) -> Result<()> {
+        self.charge_write(key, &value)?;
+        self.overlay.set_shared(key, value);
+        Ok(())
+    }
+
+    pub(super) fn append_item(&mut self, key: &[u8], item: &[u8]) -> Result<()> {
+        self.charge_write(key, item)?;
+        Ok(self.overlay.append(key, item)?)
     }
 
     fn close(&mut self, how: fn(&mut Overlay) -> Result<(), NoTransaction>) -> Result<()> {
@@ -58,9 +76,7 @@ impl Host {
 
 impl storage::Host for Host {
     fn get(&mut self, key: Vec<u8>) -> Result<Option<Vec<u8>>> {
-        self.charge_read(&key)?;
-        let value = self.overlay.get(&key)?;
-        self.charge_answer(value)
+        Ok(self.get_value(&key)?.map(|value| value.to_vec()))
     }
 
     fn contains(&mut self, key: Vec<u8>) -> Result<bool> {
@@ -69,9 +85,7 @@ impl storage::Host for Host {
     }
 
     fn set(&mut self, key: Vec<u8>, value: Vec<u8>) -> Result<()> {
-        self.charge_write(&key, &value)?;
-        self.overlay.set(key, value);
-        Ok(())
+        self.set_value(&key, value.into())
     }
 
     fn clear(&mut self, key: Vec<u8>) -> Result<()> {
@@ -81,8 +95,7 @@ impl storage::Host for Host {
     }
 
     fn append(&mut self, key: Vec<u8>, item: Vec<u8>) -> Result<()> {
-        self.charge_write(&key, &item)?;
-        Ok(self.overlay.append(&key, &item)?)
+        self.append_item(&key, &item)
     }
 
     fn next_key(&mut self, key: Vec<u8>) -> Result<Option<Vec<u8>>> {
