@@ -1,12 +1,15 @@
 //! The runtime that `cargo test` runs natively is the one that the node runs in wasm.
 
 use crate::forge::{Forge, slot, with_forge};
-use codec::Encode;
-use mortise_api::{Call, ExecuteBlock};
-use mortise_crypto::{Keypair, Scheme};
+use codec::{Decode, Encode};
+use mortise_api::{Call, CheckState, ExecuteBlock};
+use mortise_crypto::{Keypair, Scheme, hashing::twox_128};
+use mortise_executor::{Executor, Purpose};
 use mortise_host_functions::{storage, testing::State};
 use mortise_primitives::{AccountId, BlockId, Extrinsic};
-use mortise_tests::{UNIT, account, to_hex};
+use mortise_service::REFERENCE_RUNTIME;
+use mortise_tests::{UNIT, account, repository, to_hex};
+use mortise_trie::Overlay;
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
 use serde_json::{Value, json};
 
@@ -106,6 +109,27 @@ fn the_description_in_the_blob_is_the_one_that_the_native_runtime_works_out() {
             let built_in = forge.chain.call_raw(&forge.chain.genesis_hash(), method, input);
             let worked_out = State::default().run(|| mortise_reference::call(method, input));
             assert!(built_in.unwrap() == worked_out.unwrap(), "{method} of {input:?}");
+        }
+    });
+}
+
+#[test]
+fn the_blob_has_no_code_that_describes_it_and_still_checks_every_module_s_storage() {
+    const ONLY_IN_THAT_CODE: &str = "must be a tuple with a name for each part";
+    let source = std::fs::read_to_string(repository().join("runtime/framework/src/apis.rs"));
+    let component = mortise_blob::open(REFERENCE_RUNTIME).unwrap();
+    assert!(source.unwrap().contains(ONLY_IN_THAT_CODE));
+    assert!(!String::from_utf8_lossy(&component).contains(ONLY_IN_THAT_CODE));
+
+    with_forge(None, |forge| {
+        let runtime = Executor::from_environment(None).unwrap().load(REFERENCE_RUNTIME).unwrap();
+        for (module, item) in [("System", "Account"), ("Balances", "TotalIssuance")] {
+            let mut state = Overlay::new(forge.chain.state(&forge.chain.genesis_hash()).unwrap());
+            state.set([module, item].map(|name| twox_128(name.as_bytes())).concat(), vec![7]);
+            let mut instance = runtime.instance(state, Purpose::Query);
+            let answer = instance.call(CheckState::METHOD, &CheckState(4).encode()).unwrap();
+            let found = <Result<(), String>>::decode(&mut &answer[..]).unwrap().unwrap_err();
+            assert!(found.starts_with(&format!("{module}.{item} does not decode")), "{found}");
         }
     });
 }

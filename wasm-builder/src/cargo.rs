@@ -49,8 +49,8 @@ pub(crate) enum Pass<'a> {
 pub(crate) struct Compiled {
     pub(crate) module: Vec<u8>,
     pub(crate) inputs: Vec<PathBuf>,
-    /// Whether the module was left from the last build.
-    pub(crate) was_fresh: bool,
+    /// What cargo made of each crate, the package's own last, and whether that was left from before.
+    pub(crate) crates: Vec<(Vec<PathBuf>, bool)>,
 }
 
 /// The fields that we read from a line of cargo's JSON output.
@@ -102,7 +102,13 @@ pub(crate) fn compile(
     let mut command = command(package, target_dir)?;
     match pass {
         Pass::Whole => &mut command,
-        Pass::Describing => command.args(["--", "--cfg=mortise_describing", "-Copt-level=0"]),
+        // That level would turn debug assertions on, and with them other code.
+        Pass::Describing => command.args([
+            "--",
+            "--cfg=mortise_describing",
+            "-Copt-level=0",
+            "-Cdebug-assertions=off",
+        ]),
         Pass::Described(file) => {
             command.args(["--", "--cfg=mortise_described"]).env(DESCRIPTION, file)
         }
@@ -112,7 +118,7 @@ pub(crate) fn compile(
     let lines = BufReader::new(cargo.stdout.take().expect("stdout is piped")).lines();
     let mut inputs =
         BTreeSet::from(["Cargo.toml", "Cargo.lock"].map(|file| package.workspace.join(file)));
-    let (mut wasm, mut needs_std, mut was_fresh) = (None, None, false);
+    let (mut wasm, mut needs_std, mut crates) = (None, None, Vec::new());
     for line in lines.map_while(Result::ok) {
         // Procedural macros may print anything.
         let Ok(report) = serde_json::from_str::<Report>(&line) else { continue };
@@ -123,11 +129,14 @@ pub(crate) fn compile(
                 eprint!("{}", diagnostic.rendered.as_deref().unwrap_or_default());
                 needs_std = diagnostic.blames_std().then_some(report.target.name);
             }
-        } else if report.package_id.starts_with("path+") && !report.filenames.is_empty() {
+        } else if !report.filenames.is_empty() {
+            crates.push((report.filenames.clone(), report.fresh));
+            if !report.package_id.starts_with("path+") {
+                continue;
+            }
             let is_wasm = |file: &PathBuf| file.extension().is_some_and(|end| end == "wasm");
             // The package itself finishes last.
             wasm = report.filenames.into_iter().find(is_wasm).or(wasm);
-            was_fresh = report.fresh;
             inputs.insert(report.manifest_path);
         }
     }
@@ -142,7 +151,7 @@ pub(crate) fn compile(
     // A missing or generated file would look changed on every build.
     inputs.retain(|input| input.exists() && !input.starts_with(target_dir));
     let module = fs::read(&wasm).map_err(BuildError::io(&wasm))?;
-    Ok(Compiled { module, inputs: inputs.into_iter().collect(), was_fresh })
+    Ok(Compiled { module, inputs: inputs.into_iter().collect(), crates })
 }
 
 fn command(package: &Package, target_dir: &Path) -> Result<Command, BuildError> {

@@ -1,18 +1,23 @@
 //! Runs the module of a build's first pass, in an interpreter and without a host.
 
-use wasmi::{Config, Engine, Error, ExternType, Linker, Module, Store};
+use std::fmt::Display;
+use wasmi::{Caller, Config, Engine, Error, ExternType, Linker, Module, Store, Val};
 
 /// `export!` defines it. It answers an address in the upper half, and a length in the lower.
 const EXPORT: &str = "mortise_describe";
-/// About a hundred times what the reference runtime takes.
+/// Ends an endless loop within about a minute.
 const FUEL: u64 = 10_000_000_000;
 
 /// The runtime's description, if it can be known before it runs on a chain.
 pub(crate) fn run(module: &[u8]) -> Option<Vec<u8>> {
     try_run(module).unwrap_or_else(|error| {
-        eprintln!("warning: the blob keeps the code that describes it, and so is larger: {error}");
+        warn(error);
         None
     })
+}
+
+pub(crate) fn warn(cause: impl Display) {
+    eprintln!("warning: the blob keeps the code that describes it, and so is larger: {cause}");
 }
 
 fn try_run(module: &[u8]) -> Result<Option<Vec<u8>>, Error> {
@@ -25,9 +30,16 @@ fn try_run(module: &[u8]) -> Result<Option<Vec<u8>>, Error> {
     for import in module.imports() {
         let ExternType::Func(ty) = import.ty() else { continue };
         let refusal = format!("that code calls `{}` of {}", import.name(), import.module());
-        linker.func_new(import.module(), import.name(), ty.clone(), move |_, _, _| {
-            Err(Error::new(refusal.clone()))
-        })?;
+        let is_abort = import.name() == "abort";
+        linker.func_new(
+            import.module(),
+            import.name(),
+            ty.clone(),
+            move |caller, arguments, _| {
+                let panic = is_abort.then(|| panic_of(&caller, arguments)).flatten();
+                Err(Error::new(panic.unwrap_or_else(|| refusal.clone())))
+            },
+        )?;
     }
     let mut store = Store::new(&engine, ());
     store.set_fuel(FUEL)?;
@@ -37,4 +49,11 @@ fn try_run(module: &[u8]) -> Result<Option<Vec<u8>>, Error> {
     let memory = instance.get_memory(&store, "memory").map(|memory| memory.data(&store));
     let described = memory.and_then(|memory| memory.get(address..)?.get(..length));
     Ok(Some(described.ok_or_else(|| Error::new("its answer is outside its memory"))?.to_vec()))
+}
+
+fn panic_of(caller: &Caller<()>, arguments: &[Val]) -> Option<String> {
+    let &[Val::I32(address), Val::I32(length)] = arguments else { return None };
+    let memory = caller.get_export("memory")?.into_memory()?.data(caller);
+    let text = memory.get(address as u32 as usize..)?.get(..length as u32 as usize)?;
+    Some(format!("that code panics: {:?}", String::from_utf8_lossy(text)))
 }

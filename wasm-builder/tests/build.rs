@@ -148,6 +148,7 @@ fn describing(first: &str) -> TempDir {
         #[unsafe(no_mangle)]
         extern "C" fn mortise_describe() -> u64 {
             FIRST;
+            assert!(!cfg!(debug_assertions));
             (describe().as_ptr() as u64) << 32 | 9
         }
         #[cfg(mortise_described)]
@@ -197,6 +198,12 @@ fn a_blob_holds_its_description_in_place_of_the_code_and_is_built_again_only_aft
 }
 
 #[test]
+fn a_described_blob_is_the_same_in_two_folders() {
+    let [first, second] = [(); 2].map(|()| build(&describing(""), &[]));
+    assert!(first == second && words_in(first) == ["LARCHWOOD"]);
+}
+
+#[test]
 fn a_change_that_only_cargo_sees_renews_the_description() {
     let folder = describing("");
     let helper = r#"#![no_std]
@@ -209,11 +216,19 @@ fn a_change_that_only_cargo_sees_renews_the_description() {
 #[cfg(unix)]
 #[test]
 fn a_file_that_is_saved_between_the_passes_is_described_as_saved() {
-    let folder = describing("");
-    fs::write(folder.path().join("saved.rs"), word("birchwood")).unwrap();
-    let save = "[ -e saved.rs ] && cat saved.rs >helper/src/lib.rs && rm saved.rs";
-    let rustc = compiler(&folder, &format!(r#"case "$*" in *mortise_describing*) {save};; esac"#));
-    assert_eq!(words_in(build(&folder, &[("RUSTC", &rustc)])), ["BIRCHWOOD"]);
+    let entry = |folder: &TempDir| fs::read_to_string(folder.path().join("src/entry.rs")).unwrap();
+    for file in ["helper/src/lib.rs", "src/entry.rs"] {
+        let folder = describing("");
+        let own_word = entry(&folder).replace("helper::WORD", "b\"birchwood\"");
+        let saved = if file == "src/entry.rs" { own_word } else { word("birchwood") };
+        fs::write(folder.path().join("saved.rs"), saved).unwrap();
+        // A move keeps the file's time, so cargo notices only in the crate that it compiles anyway.
+        let how = if file == "src/entry.rs" { "mv" } else { "cp" };
+        let save = format!("[ -e saved.rs ] && {how} saved.rs {file} && rm -f saved.rs");
+        let when = if how == "mv" { "described" } else { "describing" };
+        let rustc = compiler(&folder, &format!(r#"case "$*" in *mortise_{when}*) {save};; esac"#));
+        assert_eq!(words_in(build(&folder, &[("RUSTC", &rustc)])), ["BIRCHWOOD"], "{file}");
+    }
 }
 
 #[test]

@@ -41,12 +41,13 @@ pub struct Description {
     #[doc(hidden)]
     pub genesis: Option<MetaType>,
     pub(crate) samplers: Vec<Sampler>,
+    is_whole: bool,
 }
 
 impl Default for Description {
     fn default() -> Self {
         want();
-        Self::for_samplers()
+        Self { is_whole: true, ..Self::for_samplers() }
     }
 }
 
@@ -78,7 +79,7 @@ pub struct Constant {
 }
 
 impl Description {
-    /// One in which only the samplers are sure to be filled in.
+    /// One to which [`Self::add`] adds nothing.
     pub(crate) fn for_samplers() -> Self {
         Self {
             docs: "",
@@ -90,12 +91,13 @@ impl Description {
             paths: Vec::new(),
             genesis: None,
             samplers: Vec::new(),
+            is_whole: false,
         }
     }
 
     #[inline]
     pub(crate) fn add(&mut self, add: impl FnOnce(&mut Self)) {
-        if is_wanted() {
+        if is_wanted() && self.is_whole {
             add(self);
         }
     }

@@ -126,6 +126,10 @@ pub trait Hooks {
     /// Adds to the metadata what the fields do not say, such as computed constants.
     fn describe(&self, _description: &mut Description) {}
 
+    /// For storage that is no field of the module.
+    #[doc(hidden)]
+    fn describe_other_fields(&self, _description: &mut Description) {}
+
     /// Lists the module's runtime APIs. It runs on an empty state too, so only the answers may
     /// read storage.
     fn serve(&self, _apis: &mut Apis) {}

@@ -45,9 +45,10 @@ pub trait AnyModule: Hooks + Sync {
 impl<M: Module + Calls + Hooks + Genesis> AnyModule for M {
     fn describe_all(&self, description: &mut Description) {
         self.describe_fields(description);
-        description.add(M::describe_calls);
-        self.describe(description);
+        self.describe_other_fields(description);
         description.add(|it| {
+            M::describe_calls(it);
+            self.describe(it);
             it.genesis = Some(meta_type::<M::Genesis>()).filter(|ty| *ty != meta_type::<()>());
             if let Some(last) = self.migrations().last() {
                 it.constant("StorageVersion", "The version of its storage.", &last.version);

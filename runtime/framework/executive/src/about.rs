@@ -33,9 +33,13 @@ impl Part {
     }
 }
 
-/// Every part, for [`About::described`].
+fn encode_version(Version { name, spec, transaction }: Version) -> Vec<u8> {
+    [name.as_bytes(), &spec.to_le_bytes(), &transaction.to_le_bytes()].concat()
+}
+
+/// The version and every part, for [`About::described`].
 pub fn describe<R: Runtime>(version: Version) -> Vec<u8> {
-    Part::ALL.map(|part| Part::work_out::<R>(version, part)).encode()
+    (encode_version(version), Part::ALL.map(|part| Part::work_out::<R>(version, part))).encode()
 }
 
 #[inline(never)]
@@ -62,6 +66,9 @@ impl About {
     pub fn described(version: Version, described: &'static [u8]) -> Self {
         let part = |it: &Self, part| {
             let mut rest = it.described;
+            // A node then refuses the blob. Clients would sign for a version that it does not check for.
+            let is_ours = take_bytes(&mut rest) == encode_version(it.version);
+            assert!(is_ours, "the runtime's version changed while it was being built");
             (0..part as usize).for_each(|_| _ = take_bytes(&mut rest));
             take_bytes(&mut rest).into()
         };
@@ -94,7 +101,12 @@ impl About {
                 return name;
             }
         }
-        "an error that no module describes".into()
+        match error {
+            DispatchError::Module(code) => {
+                format!("error {} of module {}", code.error[0], code.index)
+            }
+            _ => format!("an error of kind {}", wanted[0]),
+        }
     }
 }
 

@@ -9,6 +9,7 @@ extern crate alloc;
 
 mod about;
 #[cfg(any(test, target_arch = "wasm32"))]
+#[cfg_attr(test, allow(unreachable_pub, reason = "only a blob exports it"))]
 mod allocator;
 mod apis;
 mod benchmarks;

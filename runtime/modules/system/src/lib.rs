@@ -119,10 +119,13 @@ impl Hooks for System {
         Weight::micros(100).reads(8).writes(8)
     }
 
-    fn describe(&self, description: &mut Description) {
+    fn describe_other_fields(&self, description: &mut Description) {
         let docs = description.docs;
         STORE.describe_fields(description);
         description.docs = docs;
+    }
+
+    fn describe(&self, description: &mut Description) {
         description.known_as::<AccountInfo>("frame_system::AccountInfo");
         description.known_as::<AccountData>("pallet_balances::types::AccountData");
         description.known_as::<DispatchInfo>("frame_support::dispatch::DispatchInfo");

@@ -71,8 +71,10 @@ impl Counter {
         Ok(())
     }
 
+    /// A description that read storage would not be built into the blob, as nearly all are.
+    #[allow(unexpected_cfgs)]
     fn has(&self, fault: Fault) -> bool {
-        self.count.get() == fault as u32
+        !cfg!(mortise_describing) && self.count.get() == fault as u32
     }
 
     fn age(&self) -> BlockNumber {

@@ -2,6 +2,7 @@
 
 #![allow(missing_docs, unreachable_pub)]
 
+mod about;
 mod blocks;
 mod inherents;
 mod migrations;
@@ -81,6 +82,10 @@ const PROBE_API: Api = Api { name: "Probe", id: *b"probe id", version: 7 };
 impl Hooks for Probe {
     fn on_upgrade(&self, from_spec: u32) {
         self.upgrades.append(&from_spec);
+    }
+
+    fn describe(&self, description: &mut Description) {
+        description.storage[0].docs = "A hook may count on the fields being there.";
     }
 
     fn serve(&self, apis: &mut Apis) {
