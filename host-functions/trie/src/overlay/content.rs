@@ -1,5 +1,6 @@
 //! What an overlay holds under one key.
 
+use std::iter;
 use std::sync::Arc;
 
 use codec::{Compact, Decode, Encode};
@@ -28,7 +29,13 @@ impl Content {
             Self::Unknown | Self::Absent => None,
             Self::Plain(value) => Some(value.clone()),
             Self::List { count, items } => {
-                Some(Compact(*count).encode().into_iter().chain(items.iter().copied()).collect())
+                let length = Compact(*count).encode();
+                let mut shared =
+                    Arc::<[u8]>::from_iter(iter::repeat_n(0, length.len() + items.len()));
+                let (head, tail) = Arc::make_mut(&mut shared).split_at_mut(length.len());
+                head.copy_from_slice(&length);
+                tail.copy_from_slice(items);
+                Some(shared)
             }
         }
     }
