@@ -31,7 +31,7 @@ impl Job {
         }
     }
 
-    /// The records that pruning gives up leave `cache` too.
+    /// The records that a block replaces, and those that pruning gives up, leave `cache` too.
     pub(crate) fn write(
         &self,
         table: Table,
@@ -41,7 +41,10 @@ impl Job {
         let row = Kind::Head.row(table, &[]);
         let mut head: Head = row.require(txn)?;
         match self {
-            Self::Insert(block) => insert(table, txn, &mut head, block)?,
+            Self::Insert(block) => {
+                cache.remove_all(block.state.replaced());
+                insert(table, txn, &mut head, block)?;
+            }
             Self::Finalize { step, justification } => {
                 finalize(table, txn, &mut head, step, justification)?;
                 prune(table, txn, &mut head, step.finalized.len() + PRUNING_CATCH_UP, cache)?;

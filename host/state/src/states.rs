@@ -33,9 +33,8 @@ impl States {
         Self { database, queue, spares, cache: Cache::new(), next_version: next_version.into() }
     }
 
-    /// Moves the cache on to a new state, which is the likeliest to be read next.
+    /// Caches a new state, which is the likeliest to be read next. The writer evicts what it replaces.
     pub(crate) fn expect(&self, state: &Update) {
-        self.cache.remove_all(state.replaced());
         let small =
             state.created().iter().filter(|(_, record)| record.len() <= MAX_PRECACHED_BYTES);
         self.cache.insert_all(&Vec::from_iter(small.map(|(id, record)| (*id, record))));

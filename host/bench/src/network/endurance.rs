@@ -7,7 +7,7 @@ use super::{Error, MAX_ACCOUNTS, connect, load, on_testnet, tally};
 use crate::{memory, transfers::Accounts};
 use mortise_client::At;
 use mortise_testnet::{Config, Node};
-use std::{fs, io, path::Path, path::PathBuf, time::Duration};
+use std::{fs, io, mem, path::Path, path::PathBuf, time::Duration};
 use tokio::time::Instant;
 
 /// Together they keep the count of a run's transfers within a `u32`.
@@ -36,7 +36,8 @@ pub struct Endurance {
 pub struct Footprint {
     /// Since the load began.
     pub seconds: u32,
-    /// Its resident memory without mapped files, where the system tells.
+    /// Its resident memory without mapped files, where the system tells: the median of a reading
+    /// each second since the last footprint.
     pub memory_mib: Option<u64>,
     /// All its files.
     pub files_mib: u64,
@@ -74,7 +75,7 @@ impl Endurance {
     ) -> Result<(), Error> {
         let clients = connect(nodes).await?;
         let before = tally::Start::read(&clients[0], accounts).await?;
-        let (start, mut bytes) = (Instant::now(), 0);
+        let (start, mut bytes, mut readings) = (Instant::now(), 0, Vec::new());
         for second in 1..=self.seconds {
             let indexes = (second - 1) * self.rate..second * self.rate;
             let transfers = load::sign(&clients[0], accounts, indexes, 1).await?;
@@ -84,10 +85,13 @@ impl Endurance {
             if sent.accepted != u64::from(self.rate) {
                 return Err(Error::Overloaded(second));
             }
+            readings.extend(memory::mib(&nodes[0].pid.to_string(), "RssAnon:"));
             if (self.seconds - second).is_multiple_of(self.seconds.div_ceil(SAMPLES)) {
+                let mut readings = mem::take(&mut readings);
+                readings.sort_unstable();
                 sample(Footprint {
                     seconds: second,
-                    memory_mib: memory::mib(&nodes[0].pid.to_string(), "RssAnon:"),
+                    memory_mib: readings.get(readings.len() / 2).copied(),
                     files_mib: bytes_under(&nodes[0].base_path)? >> 20,
                     transfers_mib: bytes >> 20,
                     state_mib: state_bytes(&nodes[0].base_path)? >> 20,
