@@ -60,7 +60,7 @@ pub enum Error {
 #[calls]
 impl System {
     /// Puts `remark` in the block and does nothing else.
-    #[call(index = 0, weight = Weight::micros(2).plus(Weight::nanos(2).times(remark.len() as u64)))]
+    #[call(index = 0, weight = Weight::micros(5).plus(Weight::nanos(2).times(remark.len() as u64)))]
     pub fn remark(&self, _: Origin, remark: Vec<u8>) -> Outcome<Error> {
         drop(remark);
         Ok(())
