@@ -74,7 +74,7 @@ pub(crate) fn compile(package: &Package, target_dir: &Path) -> Result<Compiled, 
         let described = describe::run(&describing.module);
         described.as_deref().map(write).transpose()?;
         let compiled = last_pass(described.is_some())?;
-        if described.is_none() || are_of_one_source(&describing, &compiled, started) {
+        if are_of_one_source(&describing, &compiled, started) {
             return keep(compiled, described.is_some());
         }
     }
@@ -90,7 +90,7 @@ fn are_of_one_source(first: &Compiled, second: &Compiled, started: Option<System
     // Cargo itself may write the lock file, and any effect of that shows in the dependencies.
     let mut inputs = second.inputs.iter().filter(|input| !input.ends_with("Cargo.lock"));
     BTreeSet::from_iter(expected) == BTreeSet::from_iter(dependencies(second))
-        && inputs.all(|input| changed(input) < started)
+        && !inputs.any(|input| (started..=Some(SystemTime::now())).contains(&changed(input)))
 }
 
 /// Unlike the time of modification, this one is new after `mv` or `cp -p` too.

@@ -197,7 +197,7 @@ impl<'a> Pack<'a> {
         Ok(None)
     }
 
-    /// Shows `visit` each value with its key, less the number of first bytes that it answers.
+    /// Shows `visit` each value with the end of its key. Answers how many bytes each key has before that.
     pub(crate) fn visit(mut self, mut visit: impl FnMut(Packed<'a>)) -> Result<usize, ReadError> {
         while let Some(entry) = self.take_entry()? {
             visit(entry);

@@ -33,7 +33,7 @@ impl States {
         Self { database, queue, spares, cache: Cache::new(), next_version: next_version.into() }
     }
 
-    /// Caches a new state, which is the likeliest to be read next. The writer evicts what it replaces.
+    /// Caches a new state, which is the likeliest to be read next. Whoever writes it evicts what it replaces.
     pub(crate) fn expect(&self, state: &Update) {
         let small =
             state.created().iter().filter(|(_, record)| record.len() <= MAX_PRECACHED_BYTES);

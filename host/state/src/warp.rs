@@ -89,6 +89,7 @@ impl Store {
             segments::release(table, txn, state.replaced().to_vec())
         })?;
         self.first_state.store(1, Ordering::Relaxed);
+        self.states.cache.remove_all(state.replaced());
         self.states.expect(state);
         Ok(())
     }

@@ -4,17 +4,21 @@
 
 use super::Host;
 use super::bindings::mortise::host::types::Bytes16;
+use mortise_blob::REVISION;
 use std::{mem, sync::Arc};
 use wasmtime::component::{Linker, WasmList};
 use wasmtime::{Result, StoreContextMut};
+
+const MAX_KEPT_BYTES: usize = 64 << 10;
 
 type Store<'a> = StoreContextMut<'a, Host>;
 type Bytes = WasmList<u8>;
 
 /// Replaces what the bindings have linked under these names.
 pub(crate) fn link(linker: &mut Linker<Host>) -> Result<()> {
+    let name = |interface| format!("mortise:host/{interface}@1.{}.0", REVISION - 1);
     linker.allow_shadowing(true);
-    let mut storage = linker.instance("mortise:host/storage@1.0.0")?;
+    let mut storage = linker.instance(&name("storage"))?;
     storage.func_wrap("get", |store: Store, (key,): (Bytes,)| {
         lend(store, [key], |host, [key]| Ok((host.get_value(key)?,)))
     })?;
@@ -25,7 +29,7 @@ pub(crate) fn link(linker: &mut Linker<Host>) -> Result<()> {
     storage.func_wrap("append", |store: Store, (key, item): (Bytes, Bytes)| {
         lend(store, [key, item], |host, [key, item]| host.append_item(key, item))
     })?;
-    let mut hashing = linker.instance("mortise:host/hashing@1.0.0")?;
+    let mut hashing = linker.instance(&name("hashing"))?;
     hashing.func_wrap("blake2b128", |store: Store, (data,): (Bytes,)| -> Result<(Bytes16,)> {
         lend(store, [data], |host, [data]| Ok((host.hash_key(data)?,)))
     })
@@ -45,6 +49,8 @@ fn lend<const N: usize, T>(
     let lent = lists.map(|list| rest.split_off(..list.len()).expect("each was just copied"));
     let host = store.data_mut();
     let answer = borrower(host, lent);
-    host.scratch = buffer;
+    if buffer.capacity() <= MAX_KEPT_BYTES {
+        host.scratch = buffer;
+    }
     answer
 }

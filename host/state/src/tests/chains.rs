@@ -166,8 +166,14 @@ fn a_block_is_readable_while_it_waits_for_the_disk() {
         hold.wait();
         let read = scope.spawn(|| {
             let first = grow(&store, Some(&genesis), 400, rng);
-            // The child evicts its parent's records from the cache.
             let second = grow(&store, Some(&first), 400, rng);
+            for block in [&first, &second] {
+                let waiting = store.states.spares.block(&block.id.hash).unwrap();
+                let created = waiting.state.created().iter().map(|(id, _)| *id);
+                store.states.cache.remove_all(&Vec::from_iter(created));
+            }
+            // So that only the queue has their records.
+            store.states.spares.discard();
             [first, second].iter().for_each(|block| assert_whole(&store, block));
             assert_eq!(count(&store, Kind::Placement), 1);
         });
@@ -199,6 +205,20 @@ fn a_state_that_spans_several_segments_is_stored_and_pruned() {
     for key in (0..70_000u32).step_by(100) {
         assert_eq!(state.get(&key.to_be_bytes()), Ok(Some(vec![2].into())));
     }
+}
+
+#[test]
+fn the_records_that_a_block_replaces_leave_the_cache_once_it_is_written() {
+    let (directory, rng) = (tempfile::tempdir().unwrap(), &mut StdRng::seed_from_u64(2));
+    let store = Store::open(directory.path(), None).unwrap();
+    let genesis = grow(&store, None, 400, rng);
+    let (_, block) = build(&store, Some(&genesis), 100, rng);
+    let replaced = block.state.replaced().to_vec();
+    let any_cached = || replaced.iter().any(|id| store.states.cache.get(*id).is_some());
+    assert!(any_cached());
+    store.insert(block).unwrap();
+    store.sync().unwrap();
+    assert!(!any_cached());
 }
 
 #[test]

@@ -6,7 +6,7 @@ fn an_abandoned_fork_stays_readable_until_its_base_leaves_the_window() {
     let store = Store::open(directory.path(), keep(4)).unwrap();
     let genesis = grow(&store, None, 400, rng);
     let first = grow(&store, Some(&genesis), 100, rng);
-    // It replaces records of the first, which drops them from the cache.
+    // It replaces records of the first, which leave the cache once it is written.
     let second = grow(&store, Some(&first), 100, rng);
     let opened_before = store.state(&first.id.hash).unwrap();
     let mut head = grow(&store, Some(&genesis), 400, rng);

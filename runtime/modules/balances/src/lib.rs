@@ -83,7 +83,7 @@ pub enum Error {
     IssuanceOverflow,
 }
 
-const TRANSFER: Weight = Weight::micros(2).reads(2).writes(2);
+const TRANSFER: Weight = Weight::nanos(2_400).reads(2).writes(2);
 /// Emptying an account also burns its dust.
 const EMPTYING_TRANSFER: Weight = Weight::micros(5).reads(4).writes(3);
 

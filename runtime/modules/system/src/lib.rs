@@ -74,7 +74,7 @@ impl System {
     }
 
     /// Puts `remark` in the block, and its hash in an event.
-    #[call(index = 7, weight = Weight::micros(4).plus(Weight::nanos(5).times(remark.len() as u64)))]
+    #[call(index = 7, weight = Weight::micros(7).plus(Weight::nanos(5).times(remark.len() as u64)))]
     pub fn remark_with_event(&self, Signed(sender): Signed, remark: Vec<u8>) -> Outcome<Error> {
         STORE.events.emit(Event::Remarked { sender, hash: Hash::of(&remark) });
         Ok(())

@@ -71,7 +71,7 @@ impl Counter {
         Ok(())
     }
 
-    /// A description that read storage would not be built into the blob, as nearly all are.
+    /// It reads no storage while the runtime is described, so that the blob is built the usual way.
     #[allow(unexpected_cfgs)]
     fn has(&self, fault: Fault) -> bool {
         !cfg!(mortise_describing) && self.count.get() == fault as u32

@@ -3,6 +3,9 @@
 use crate::{Runtime, at_genesis};
 use mortise_executive::{About, Version, answer, describe};
 use mortise_framework::api::CheckState;
+use std::cell::Cell;
+
+thread_local!(pub static HOOK_RAN: Cell<bool> = const { Cell::new(false) });
 
 const VERSION: Version = Version { name: "test", spec: 1, transaction: 1 };
 
@@ -26,6 +29,11 @@ fn it_tells_its_version_only_if_that_is_the_code_s() {
 }
 
 #[test]
-fn checking_the_state_runs_no_hook_on_half_a_description() {
-    assert_eq!(at_genesis().call(&CheckState(64)), Ok(()));
+fn checking_the_state_runs_no_hook_that_describes() {
+    let mut chain = at_genesis();
+    HOOK_RAN.set(false);
+    assert_eq!(chain.call(&CheckState(64)), Ok(()));
+    assert!(!HOOK_RAN.get());
+    crate::call("Metadata_metadata", &[]);
+    assert!(HOOK_RAN.get());
 }

@@ -86,6 +86,7 @@ impl Hooks for Probe {
 
     fn describe(&self, description: &mut Description) {
         description.storage[0].docs = "A hook may count on the fields being there.";
+        about::HOOK_RAN.set(true);
     }
 
     fn serve(&self, apis: &mut Apis) {
