@@ -9,6 +9,7 @@ use mortise_api::{
 use mortise_executor::{Compiling, Executor, Instance, Purpose, Runtime};
 use mortise_primitives::{Block, Digest, DigestItem, Extrinsic, Header, PENDING_CODE_KEY, Slot};
 use mortise_trie::{Overlay, Trie, Update};
+use std::mem;
 
 /// Enough to spread the cost of a call, and few enough to retry one by one after a trap.
 pub(crate) const BATCH: usize = 256;
@@ -102,10 +103,13 @@ impl Execution {
         self.set_compiling(Compiling::InPlace);
         let header = runtimes::call(&mut self.instance, &FinalizeBlock)?;
         let spent = self.spent();
-        let overlay = self.instance.finish();
-        let state = overlay
-            .map_err(|error| ChainError::in_call(ApplyExtrinsics::METHOD, error))?
-            .into_update()?;
+        // Freeing the overlay takes a while, which the last signatures can use.
+        let overlay = mem::replace(self.instance.overlay(), Overlay::new(Trie::in_memory()));
+        let state = overlay.into_update();
+        self.instance
+            .finish()
+            .map_err(|error| ChainError::in_call(ApplyExtrinsics::METHOD, error))?;
+        let state = state?;
         if state.root() != header.state_root.0 || header.digest.slot() != Ok(self.slot) {
             return Err(ChainError::BadAnswer(FinalizeBlock::METHOD));
         }

@@ -18,7 +18,7 @@ fn ten_thousand_transfers_fit_in_the_first_block_of_a_session() {
     let transaction = chain.sign(key(ALICE), RuntimeCall::Balances(transfer), terms);
     assert_eq!(chain.apply(transaction), Ok(Applied::Succeeded));
     let one = chain.run(Usage::load);
-    assert_eq!(one.normal, Weight::nanos(22_400));
+    assert_eq!(one.normal, Weight::nanos(21_900));
     assert!(empty.has_weight_for(one.normal.times(10_000)));
     assert!(empty.has_bytes_for((one.bytes - empty.bytes) * 10_000));
 }

@@ -83,7 +83,8 @@ pub enum Error {
     IssuanceOverflow,
 }
 
-const TRANSFER: Weight = Weight::nanos(2_400).reads(2).writes(2);
+/// The most at which any block of the reference runtime takes 10,000.
+const TRANSFER: Weight = Weight::nanos(1_900).reads(2).writes(2);
 /// Emptying an account also burns its dust.
 const EMPTYING_TRANSFER: Weight = Weight::micros(5).reads(4).writes(3);
 

@@ -36,7 +36,7 @@ pub enum Event {
 
 fn weight_of(calls: &[impl Dispatch]) -> Weight {
     const OVERHEAD: Weight = Weight::micros(2);
-    // Any less, and a block of empty batches has more signatures than two cores check in a slot.
+    // With much less, a block of empty batches takes two cores longer than its slot.
     const BASE: Weight = Weight::micros(5);
     calls.iter().map(|call| call.weight().plus(OVERHEAD)).sum::<Weight>().plus(BASE)
 }
