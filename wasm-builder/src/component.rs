@@ -1,7 +1,8 @@
 //! Wraps a core module into a component, by the WIT that `wit-bindgen` left inside it.
 
 use crate::BuildError;
-use wasmparser::{BinaryReader, BinaryReaderError, Parser, Payload};
+use std::iter;
+use wasmparser::{BinaryReaderError, Parser, Payload};
 use wit_component::ComponentEncoder;
 
 pub(crate) fn encode(module: &[u8]) -> Result<Vec<u8>, BuildError> {
@@ -15,18 +16,8 @@ pub(crate) fn encode(module: &[u8]) -> Result<Vec<u8>, BuildError> {
 
 /// The encoder adds a name for each of the component's parts, which nothing reads.
 fn without_custom_sections(component: &[u8]) -> Result<Vec<u8>, BinaryReaderError> {
-    const PREAMBLE_BYTES: usize = 8;
-    const CUSTOM: u8 = 0;
-    let mut reader = BinaryReader::new(component, 0);
-    let mut kept = reader.read_bytes(PREAMBLE_BYTES)?.to_vec();
-    while !reader.eof() {
-        let (start, kind) = (reader.current_position(), reader.read_u8()?);
-        reader.read_reader()?;
-        if kind != CUSTOM {
-            kept.extend(&component[start..reader.current_position()]);
-        }
-    }
-    Ok(kept)
+    let (preamble, sections) = mortise_blob::sections(component)?;
+    Ok(iter::once(preamble).chain(sections.iter().map(|it| it.whole)).collect::<Vec<_>>().concat())
 }
 
 /// Names the two common mistakes, which the encoder would report in its own terms or not at all.

@@ -7,8 +7,11 @@
 mod contract;
 mod error;
 mod layout;
+mod sections;
 
 pub use error::BlobError;
+#[doc(hidden)]
+pub use sections::{Section, sections};
 use wasmparser::{Parser, Validator, WasmFeatures};
 
 /// The latest revision of the host interface that this build knows.

@@ -10,6 +10,10 @@ use crate::node::{self, MAX_INLINE_VALUE_BYTES, Merkle, NodeValue};
 
 /// Enough to keep the lanes full, and few enough to stay in the processor's cache.
 const TOGETHER: usize = 256;
+/// What a node takes without its children, if it is the leaf of an account.
+pub(crate) const HEAD_BYTES: usize = 80;
+/// What a child takes in its parent, if it is named by its hash.
+pub(crate) const CHILD_BYTES: usize = 1 + size_of::<Hash>();
 
 /// `short` of each input under `least_hashed` bytes, and `hashed` of the hash of each other.
 fn map<'a, T>(
@@ -30,13 +34,17 @@ pub(crate) fn values<'a>(values: impl Iterator<Item = &'a [u8]> + Clone) -> Vec<
 }
 
 /// Encoded nodes, end to end.
-#[derive(Default)]
 pub(crate) struct Nodes {
     bytes: Vec<u8>,
     ends: Vec<usize>,
 }
 
 impl Nodes {
+    /// With room for `count` nodes of `bytes` in all. Growing would copy them to memory that is cold.
+    pub(crate) fn with_capacity(count: usize, bytes: usize) -> Self {
+        Self { bytes: Vec::with_capacity(bytes), ends: Vec::with_capacity(count) }
+    }
+
     /// Adds the node that `encode` appends.
     pub(crate) fn push<T>(&mut self, encode: impl FnOnce(&mut Vec<u8>) -> T) -> T {
         let outcome = encode(&mut self.bytes);
@@ -61,7 +69,8 @@ impl Nodes {
 pub(crate) fn merkles<L: Leaf>(subtrees: &[(&[L], usize)]) -> Vec<Merkle> {
     let mut all = Vec::with_capacity(subtrees.len());
     for subtrees in subtrees.chunks(TOGETHER) {
-        let (mut heads, mut below) = (Nodes::default(), Vec::new());
+        let mut heads = Nodes::with_capacity(subtrees.len(), subtrees.len() * HEAD_BYTES);
+        let mut below = Vec::with_capacity(2 * subtrees.len());
         let mut child_counts = Vec::with_capacity(subtrees.len());
         for &(leaves, depth) in subtrees {
             let before = below.len();
@@ -76,7 +85,9 @@ pub(crate) fn merkles<L: Leaf>(subtrees: &[(&[L], usize)]) -> Vec<Merkle> {
             all.extend(heads.merkles());
             continue;
         }
-        let (mut nodes, mut children) = (Nodes::default(), merkles(&below).into_iter());
+        let mut children = merkles(&below).into_iter();
+        let bytes = heads.bytes.len() + below.len() * CHILD_BYTES;
+        let mut nodes = Nodes::with_capacity(subtrees.len(), bytes);
         for (head, count) in heads.iter().zip(child_counts) {
             nodes.push(|out| {
                 out.extend_from_slice(head);

@@ -5,6 +5,8 @@
 //! differs from a whole one, its base. Records are read in place, and are under 32 KiB because
 //! keys, packs and embedded values are bounded.
 
+use std::hint::{black_box, select_unpredictable};
+use std::iter;
 use std::sync::Arc;
 
 use crate::ReadError;
@@ -45,14 +47,15 @@ impl Record {
         if sound { Ok(it) } else { Err(ReadError::Corrupt) }
     }
 
-    /// Writes all but the end. `write_slot` is called for each nibble in turn.
+    /// Writes all but the end. `write_slot` is called in turn for each nibble that `slots` has a bit for.
     fn start(
         out: &mut Vec<u8>,
         kind: u8,
         path: Path<'_>,
+        slots: u16,
         mut write_slot: impl FnMut(u8, &mut Vec<u8>) -> Result<(), ReadError>,
     ) -> Result<(), ReadError> {
-        let mut fields = [path.len; 18];
+        let mut fields = [0; 18];
         out.clear();
         out.resize(HEADER_BYTES, kind);
         out.extend_from_slice(path.whole_bytes());
@@ -60,10 +63,13 @@ impl Record {
             out.push(path.at(path.len - 1) << 4);
         }
         fields[1] = out.len();
-        for (nibble, end) in (0..).zip(&mut fields[2..]) {
+        for nibble in nibbles(slots) {
             write_slot(nibble, out)?;
-            *end = out.len();
+            fields[2 + usize::from(nibble)] = out.len();
         }
+        // An empty slot ends where the one before it does.
+        (2..fields.len()).for_each(|at| fields[at] = fields[at].max(fields[at - 1]));
+        fields[0] = path.len;
         for (bytes, field) in out[1..].as_chunks_mut().0.iter_mut().zip(fields) {
             *bytes = u16::try_from(field).map_err(|_| ReadError::Corrupt)?.to_le_bytes();
         }
@@ -140,7 +146,7 @@ impl Page {
         value: Option<&Value<Arc<[u8]>>>,
         write_slot: impl FnMut(u8, &mut Vec<u8>) -> Result<(), ReadError>,
     ) -> Result<Self, ReadError> {
-        Record::start(scratch, WHOLE, path, write_slot)?;
+        Record::start(scratch, WHOLE, path, u16::MAX, write_slot)?;
         if let Some(value) = value {
             value.write(scratch);
         }
@@ -154,7 +160,7 @@ impl Page {
         id: RecordId,
         scratch: &mut Vec<u8>,
         changed: u16,
-        mut write_slot: impl FnMut(u8, &mut Vec<u8>) -> Result<(), ReadError>,
+        write_slot: impl FnMut(u8, &mut Vec<u8>) -> Result<(), ReadError>,
     ) -> Result<Option<Self>, ReadError> {
         let base = self.base.as_ref().unwrap_or(&self.own);
         if base.0.len() < LEAST_PATCHED_BYTES {
@@ -162,10 +168,7 @@ impl Page {
         }
         let (base_id, earlier) = self.own.patches().unwrap_or((id, 0));
         let own_slots = earlier | changed;
-        Record::start(scratch, PATCH, self.path(), |nibble, out| match own_slots >> nibble & 1 {
-            0 => Ok(()),
-            _ => write_slot(nibble, out),
-        })?;
+        Record::start(scratch, PATCH, self.path(), own_slots, write_slot)?;
         scratch.extend_from_slice(&base_id.0);
         scratch.extend_from_slice(&own_slots.to_le_bytes());
         Ok((scratch.len() * 100 <= base.0.len() * MOST_PATCH_PERCENT).then(|| Self {
@@ -204,10 +207,10 @@ impl Page {
     }
 
     /// The bytes of a slot, which are none where there is no child.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn slot_bytes(&self, nibble: u8) -> Result<&[u8], ReadError> {
-        let inherited = self.base.as_ref().filter(|_| self.own_slots >> nibble & 1 == 0);
-        inherited.unwrap_or(&self.own).slot_bytes(nibble)
+        let base = self.base.as_ref().unwrap_or(&self.own);
+        select_unpredictable(self.own_slots >> nibble & 1 == 1, &self.own, base).slot_bytes(nibble)
     }
 
     /// A bit for each nibble that has a child.
@@ -235,11 +238,10 @@ impl Page {
         }
         let value = self.value()?;
         let value = value.as_ref().map(Value::in_node);
-        node::write_head(out, self.path(), depth, self.bitmap(), value);
-        for nibble in 0..16 {
-            if let mut slot @ [_, ..] = self.slot_bytes(nibble)? {
-                node::write_child(out, slot::take_merkle(&mut slot)?.1);
-            }
+        let bitmap = self.bitmap();
+        node::write_head(out, self.path(), depth, bitmap, value);
+        for nibble in nibbles(bitmap) {
+            node::write_child(out, slot::take_merkle(&mut self.slot_bytes(nibble)?)?.1);
         }
         Ok(())
     }
@@ -251,9 +253,24 @@ impl Page {
         slot.flatten().unwrap_or_default()
     }
 
-    /// What [`Self::encode`] reads, to warm it.
-    pub(crate) fn slot_heads(&self) -> impl Iterator<Item = &[u8]> {
-        let slots = (0..16).map(|nibble| self.slot_bytes(nibble).unwrap_or_default());
-        slots.map(|slot| &slot[..slot.len().min(SLOT_HEAD_BYTES)])
+    /// Brings what [`Self::encode`] reads into the processor's cache.
+    pub(crate) fn warm_merkles(&self) {
+        let mut any = 0;
+        for record in iter::once(&self.own).chain(&self.base) {
+            let byte = |at: usize| record.0[at.min(record.0.len() - 1)];
+            for start in (1..17).map(|field| record.field(field)) {
+                any |= byte(start) | byte(start + SLOT_HEAD_BYTES - 1);
+            }
+        }
+        black_box(any);
     }
+}
+
+/// The nibbles that have a bit, ascending. Testing each of the 16 would mostly be mispredicted.
+pub(crate) fn nibbles(mut bitmap: u16) -> impl Iterator<Item = u8> {
+    iter::from_fn(move || {
+        let lowest = (bitmap != 0).then(|| bitmap.trailing_zeros() as u8)?;
+        bitmap &= bitmap - 1;
+        Some(lowest)
+    })
 }

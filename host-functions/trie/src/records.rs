@@ -8,6 +8,8 @@ use crate::ReadError;
 
 /// The name of one record. Ids sort by version, so a database writes them in sequence.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+// So that it moves in whole words. A read that spans two recent writes stalls the processor.
+#[repr(align(8))]
 pub struct RecordId(pub [u8; RecordId::BYTES]);
 
 impl RecordId {

@@ -148,14 +148,20 @@ impl<'a> Pack<'a> {
         Ok(Some((take(&mut self.bytes, length.into())?, Value::take(&mut self.bytes)?)))
     }
 
-    /// The value of `key`, which starts with the page's path.
-    pub(crate) fn get(mut self, key: &[u8]) -> Result<Option<Value<Arc<[u8]>>>, ReadError> {
+    /// Takes every entry up to that of `key`, which starts with the page's path, and gives its value.
+    #[inline(always)]
+    fn take_through(&mut self, key: &[u8]) -> Result<Option<Value<&'a [u8]>>, ReadError> {
         while let Some((suffix, value)) = self.take_entry()? {
             if key.get(self.prefix.len()..) == Some(suffix) {
-                return Ok(Some(value.copied()));
+                return Ok(Some(value));
             }
         }
         Ok(None)
+    }
+
+    /// The value of `key`, which starts with the page's path.
+    pub(crate) fn get(mut self, key: &[u8]) -> Result<Option<Value<Arc<[u8]>>>, ReadError> {
+        Ok(self.take_through(key)?.map(Value::copied))
     }
 
     /// The least key that is at least `from`.
@@ -169,11 +175,9 @@ impl<'a> Pack<'a> {
         Ok(None)
     }
 
-    pub(crate) fn weight(mut self) -> Result<usize, ReadError> {
+    pub(crate) fn weight(self) -> Result<usize, ReadError> {
         let mut weight = 0;
-        while let Some((suffix, value)) = self.take_entry()? {
-            weight += value.weight(self.prefix.len() + suffix.len());
-        }
+        self.visit(|(suffix, value)| weight += value.weight(self.prefix.len() + suffix.len()))?;
         Ok(weight)
     }
 
@@ -184,17 +188,12 @@ impl<'a> Pack<'a> {
         value: &[u8],
     ) -> Result<Option<OwnedPack>, ReadError> {
         let mut rest = self;
-        while let Some((suffix, old)) = rest.take_entry()? {
-            if key.get(self.prefix.len()..) == Some(suffix) {
-                let fits = matches!(old, Value::Embedded(old) if old.len() == value.len());
-                return Ok(fits.then(|| {
-                    let before = &self.bytes[..self.bytes.len() - rest.bytes.len() - value.len()];
-                    let bytes = [self.prefix, before, value, rest.bytes].concat();
-                    OwnedPack { bytes, prefix_bytes: self.prefix.len() }
-                }));
-            }
-        }
-        Ok(None)
+        let Some(Value::Embedded(old)) = rest.take_through(key)? else { return Ok(None) };
+        Ok((old.len() == value.len()).then(|| {
+            let before = &self.bytes[..self.bytes.len() - rest.bytes.len() - value.len()];
+            let bytes = [self.prefix, before, value, rest.bytes].concat();
+            OwnedPack { bytes, prefix_bytes: self.prefix.len() }
+        }))
     }
 
     /// Shows `visit` each value with the end of its key. Answers how many bytes each key has before that.
@@ -205,12 +204,11 @@ impl<'a> Pack<'a> {
         Ok(self.prefix.len())
     }
 
-    pub(crate) fn entries(mut self) -> Result<Vec<Entry>, ReadError> {
+    pub(crate) fn entries(self) -> Result<Vec<Entry>, ReadError> {
         let mut entries = Vec::with_capacity(4);
-        while let Some((suffix, value)) = self.take_entry()? {
-            let key = [self.prefix, suffix].concat();
-            entries.push(Entry { key, value: value.copied() });
-        }
+        self.visit(|(suffix, value)| {
+            entries.push(Entry { key: [self.prefix, suffix].concat(), value: value.copied() });
+        })?;
         Ok(entries)
     }
 }

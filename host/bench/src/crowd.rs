@@ -1,8 +1,8 @@
 //! Accounts beyond those that a genesis can list, written straight into the states of some blocks.
 
 use crate::{Error, seal_and_store};
-use mortise_chain::{Chain, ChainError};
-use mortise_crypto::hashing::{blake2_128, blake2_256, twox_128};
+use mortise_chain::{Chain, ChainError, account_key};
+use mortise_crypto::hashing::{blake2_128, blake2_256};
 use mortise_primitives::AccountId;
 use rayon::prelude::*;
 use std::{fs, io, ops::Range, path::Path};
@@ -11,8 +11,7 @@ const IN_A_BLOCK: usize = 200_000;
 
 /// Adds an account for each number, with the balance of `model`. No other node imports these blocks.
 pub(crate) fn add(chain: &Chain, model: AccountId, numbers: Range<u32>) -> Result<(), Error> {
-    let prefix = [twox_128(b"System"), twox_128(b"Account")].concat();
-    let key = |id: [u8; 32]| [&prefix[..], &blake2_128(&id), &id].concat();
+    let key = |id: [u8; 32]| account_key(&id, &blake2_128(&id));
     let id = |number: u32| blake2_256(&number.to_le_bytes());
     let funded = chain.state(&chain.best().hash)?.get(&key(model.0)).map_err(ChainError::from)?;
     let funded = funded.expect("genesis funds it");

@@ -9,7 +9,6 @@ use mortise_api::{
 use mortise_executor::{Compiling, Executor, Instance, Purpose, Runtime};
 use mortise_primitives::{Block, Digest, DigestItem, Extrinsic, Header, PENDING_CODE_KEY, Slot};
 use mortise_trie::{Overlay, Trie, Update};
-use std::mem;
 
 /// Enough to spread the cost of a call, and few enough to retry one by one after a trap.
 pub(crate) const BATCH: usize = 256;
@@ -69,7 +68,7 @@ impl Execution {
         &mut self,
         extrinsics: &[Extrinsic],
     ) -> Result<Vec<Result<Applied, Refusal>>, ChainError> {
-        self.instance.prefetch(foresee::account_keys(extrinsics));
+        foresee::prefetch_accounts(&mut self.instance, extrinsics);
         let answers =
             runtimes::call_encoded::<ApplyExtrinsics>(&mut self.instance, &extrinsics.encode())?;
         if answers.len() != extrinsics.len() {
@@ -103,13 +102,9 @@ impl Execution {
         self.set_compiling(Compiling::InPlace);
         let header = runtimes::call(&mut self.instance, &FinalizeBlock)?;
         let spent = self.spent();
-        // Freeing the overlay takes a while, which the last signatures can use.
-        let overlay = mem::replace(self.instance.overlay(), Overlay::new(Trie::in_memory()));
-        let state = overlay.into_update();
-        self.instance
-            .finish()
-            .map_err(|error| ChainError::in_call(ApplyExtrinsics::METHOD, error))?;
-        let state = state?;
+        let state = self.instance.into_update();
+        let state =
+            state.map_err(|error| ChainError::in_call(ApplyExtrinsics::METHOD, error))??;
         if state.root() != header.state_root.0 || header.digest.slot() != Ok(self.slot) {
             return Err(ChainError::BadAnswer(FinalizeBlock::METHOD));
         }

@@ -4,20 +4,28 @@
 //! most two reads an extrinsic, and changes no outcome.
 
 use codec::{Compact, Decode};
-use mortise_crypto::{blake2_each, hashing::twox_128};
+use mortise_crypto::hashing::twox_128;
+use mortise_executor::Instance;
 use mortise_primitives::{AccountId, Balance, Extrinsic, Nonce};
+use std::sync::LazyLock;
 
 const SIGNED: u8 = 0x84;
 const BY_ID: u8 = 0;
 const ECDSA: u8 = 2;
 const IMMORTAL: u8 = 0;
 
-/// The storage keys of the accounts that `extrinsics` seem to name.
-pub(crate) fn account_keys(extrinsics: &[Extrinsic]) -> Vec<Vec<u8>> {
-    let map = [twox_128(b"System"), twox_128(b"Account")];
-    let ids = Vec::from_iter(extrinsics.iter().flat_map(accounts).flatten());
-    let hashes = blake2_each::<16>(ids.iter().map(|id| &id.0[..]));
-    ids.iter().zip(hashes).map(|(id, hash)| [map.as_flattened(), &hash, &id.0].concat()).collect()
+/// Readies `instance` for the accounts that `extrinsics` seem to name.
+pub(crate) fn prefetch_accounts(instance: &mut Instance, extrinsics: &[Extrinsic]) {
+    let ids = Vec::from_iter(extrinsics.iter().flat_map(accounts).flatten().map(|id| id.0));
+    let hashes = instance.hash_ahead(&ids);
+    instance.prefetch(ids.iter().zip(&hashes).map(|(id, hash)| account_key(id, hash)).collect());
+}
+
+/// The storage key of the account `id`, whose Blake2-128 is `hash`.
+pub fn account_key(id: &[u8; 32], hash: &[u8; 16]) -> Vec<u8> {
+    static MAP: LazyLock<[[u8; 16]; 2]> =
+        LazyLock::new(|| [twox_128(b"System"), twox_128(b"Account")]);
+    [MAP.as_flattened(), hash, id].concat()
 }
 
 /// The sender, and the first argument of the call if that looks like an address.
@@ -75,8 +83,8 @@ mod tests {
         let alice = "d43593c715fdd31c61141abd04a99fd6822c8558854ccde39a5684e7a56da27d";
         let map = "26aa394eea5630e07c48ae0c9558cef7b99d880ec681799c0cf30e8886371da9";
         let key = bytes(&[map, "de1e86a9a8c739864cf3cc5ec2bea59f", alice].concat());
-        let from_alice = Extrinsic([vec![SIGNED, BY_ID], bytes(alice)].concat());
-        assert_eq!(account_keys(&[from_alice]), [key]);
+        let alice: [u8; 32] = bytes(alice).try_into().unwrap();
+        assert_eq!(account_key(&alice, &mortise_crypto::hashing::blake2_128(&alice)), key);
     }
 
     #[test]

@@ -32,6 +32,8 @@ pub use chain::{Chain, ChainEvent};
 pub use conduct::Accusation;
 pub use error::{BadBlock, ChainError, FinalizeError, ImportError};
 pub use follow::Forks;
+#[doc(hidden)]
+pub use foresee::account_key;
 pub use genesis::{Genesis, GenesisRuntime};
 pub use import::{Imported, Warrant};
 pub use lineage::Lineage;

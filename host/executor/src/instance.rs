@@ -4,7 +4,7 @@ use crate::error::printable;
 use crate::host::{Host, bindings};
 use crate::tally::{Counts, Tally};
 use crate::{Compiling, Error, Fault, MachineFault};
-use mortise_trie::Overlay;
+use mortise_trie::{Overlay, ReadError, Update};
 use wasmtime::{Store, Trap};
 
 const HAS_STORE: &str = "the store is absent only while it is replaced";
@@ -60,6 +60,13 @@ impl Instance {
         &mut self.store().data_mut().overlay
     }
 
+    /// The Blake2-128 of each, made together. Until it is asked again, the calls that follow get
+    /// these hashes at once. It changes no outcome.
+    #[doc(hidden)]
+    pub fn hash_ahead(&mut self, accounts: &[[u8; 32]]) -> Vec<[u8; 16]> {
+        self.host().hash_ahead(accounts)
+    }
+
     /// Reads `keys` together, so that the calls that follow find them at once. It changes no outcome.
     pub fn prefetch(&mut self, keys: Vec<Vec<u8>>) {
         let host = self.host();
@@ -86,7 +93,14 @@ impl Instance {
 
     /// Waits for every signature that any call required, and gives the overlay if they all hold.
     pub fn finish(self) -> Result<Overlay, Error> {
-        Ok(self.store.expect(HAS_STORE).into_data().finish()?)
+        Ok(self.store.expect(HAS_STORE).into_data().finish_with(|overlay| overlay)?)
+    }
+
+    /// As [`Self::finish`] and then [`Overlay::into_update`], but the overlay is freed while the
+    /// last signatures are checked.
+    #[doc(hidden)]
+    pub fn into_update(self) -> Result<Result<Update, ReadError>, Error> {
+        Ok(self.store.expect(HAS_STORE).into_data().finish_with(Overlay::into_update)?)
     }
 
     pub(crate) fn host(&mut self) -> &mut Host {

@@ -60,17 +60,8 @@ pub(crate) fn instrument(component: &[u8]) -> Result<Vec<u8>> {
 
 /// The sections of a module or component, without the custom ones.
 fn sections(wasm: &[u8]) -> Result<Vec<RawSection<'_>>> {
-    let mut reader = BinaryReader::new(wasm, 0);
-    reader.read_bytes(Module::HEADER.len())?;
-    let mut sections = Vec::new();
-    while !reader.eof() {
-        let (id, length) = (reader.read_u8()?, reader.read_var_u32()?);
-        let data = reader.read_bytes(length as usize)?;
-        if id != SectionId::Custom as u8 {
-            sections.push(RawSection { id, data });
-        }
-    }
-    Ok(sections)
+    let (_, sections) = mortise_blob::sections(wasm)?;
+    Ok(sections.into_iter().map(|it| RawSection { id: it.id, data: it.data }).collect())
 }
 
 struct Sizes;

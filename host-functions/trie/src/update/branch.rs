@@ -7,7 +7,7 @@ use super::subtree::Subtree;
 use crate::entries::Leaf;
 use crate::nibbles::Path;
 use crate::node::Merkle;
-use crate::page::Page;
+use crate::page::{Page, nibbles};
 use crate::records::RecordId;
 use crate::slot::{Entry, Link, PACK_BYTES, SLOT_HEAD_BYTES, Value};
 use crate::{ReadError, Trie};
@@ -222,8 +222,4 @@ impl<'a> Branch<'a> {
         }
         Ok(true)
     }
-}
-
-fn nibbles(bitmap: u16) -> impl Iterator<Item = u8> {
-    (0..16).filter(move |nibble| bitmap >> nibble & 1 == 1)
 }

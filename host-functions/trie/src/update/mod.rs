@@ -1,18 +1,17 @@
 //! The difference between a state and its child. It holds the changes and the new records.
 
 mod branch;
+mod changes;
 mod rewrite;
 mod subtree;
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
+use self::changes::Sorted;
 use crate::records::{RecordId, Source};
 use crate::{Hash, MAX_KEY_BYTES, ReadError, Trie};
 
-/// A key with its new value, or with none if it is removed.
-pub(crate) type Change = (Arc<[u8]>, Option<Arc<[u8]>>);
+pub(crate) use changes::Change;
 
 /// A new state, as the changes to its parent and the records that they add and replace.
 pub struct Update {
@@ -20,19 +19,19 @@ pub struct Update {
     /// Not readable until the new records are stored.
     child: Trie,
     version: u64,
-    changes: Vec<Change>,
+    changes: Sorted,
     records: rewrite::Records,
 }
 
 impl Update {
     /// Call it on one of the trie's workers, for their stack. No key may come twice.
-    pub(crate) fn compute(parent: &Trie, mut changes: Vec<Change>) -> Result<Self, ReadError> {
+    pub(crate) fn compute(parent: &Trie, changes: Vec<Change>) -> Result<Self, ReadError> {
         if let Some((key, _)) = changes.iter().find(|(key, _)| key.len() > MAX_KEY_BYTES) {
             return Err(ReadError::KeyTooLong(key.len()));
         }
-        changes.par_sort_unstable_by(|a, b| a.0.cmp(&b.0));
+        let changes = Sorted::of(changes);
         let version = parent.source.next_version();
-        let (top, records) = rewrite::rewrite(parent, version, &changes)?;
+        let (top, records) = rewrite::rewrite(parent, version, changes.as_slice())?;
         let child = Trie::open(parent.source.clone(), top)?;
         Ok(Self { parent: parent.clone(), child, version, changes, records })
     }
@@ -44,7 +43,7 @@ impl Update {
 
     /// Every key written, in order, with its new value or with none if it was removed.
     pub fn changes(&self) -> impl ExactSizeIterator<Item = (&[u8], Option<&[u8]>)> {
-        self.changes.iter().map(|(key, value)| (&key[..], value.as_deref()))
+        self.changes.as_slice().iter().map(|(key, value)| (&key[..], value.as_deref()))
     }
 
     /// The new state, with its new records in memory. For tests and tools: it takes time in

@@ -11,10 +11,11 @@ use std::sync::Arc;
 
 use mortise_crypto::hashing::blake2_256;
 
-use super::Change;
 use super::branch::{Branch, Child};
+use super::changes::{self, Change};
 use super::subtree::{self, Subtree};
 use crate::nibbles::Path;
+use crate::page::Page;
 use crate::records::{RecordId, warm};
 use crate::slot::{EMBEDDED_VALUE_BYTES, Entry, Link, PACK_BYTES, Value};
 use crate::{ReadError, Trie};
@@ -85,11 +86,12 @@ impl<'a> Rewrite<'a> {
         level: usize,
         records: &mut Records,
     ) -> Result<Vec<Subtree>, ReadError> {
-        let changes: usize = jobs.iter().map(|job| job.changes.len()).sum();
+        let changes = count_changes(&jobs);
         if jobs.len() > 1 && changes > CHANGES_TOGETHER {
             return self.apply_in_halves(jobs, level, records);
         }
-        let (mut stages, mut below) = (Vec::with_capacity(jobs.len()), Vec::new());
+        let mut stages = Vec::with_capacity(jobs.len());
+        let mut below = Vec::with_capacity(changes.min(16 * jobs.len()));
         for (subtree, changes) in self.load(jobs)? {
             stages.push(self.open(subtree, changes, &mut below, records)?);
         }
@@ -105,8 +107,8 @@ impl<'a> Rewrite<'a> {
         records: &mut Records,
     ) -> Result<Vec<Subtree>, ReadError> {
         let (second, mut later) = (first.split_off(first.len() / 2), Records::default());
-        let first = || self.apply(first, level, records);
-        let second = || self.apply(second, level, &mut later);
+        let first = || self.apply_half(first, level, records);
+        let second = || self.apply_half(second, level, &mut later);
         let (first, second) =
             if level < PARALLEL_LEVELS { rayon::join(first, second) } else { (first(), second()) };
         let mut subtrees = first?;
@@ -114,6 +116,22 @@ impl<'a> Rewrite<'a> {
         records.created.extend(later.created);
         records.replaced.extend(later.replaced);
         Ok(subtrees)
+    }
+
+    fn apply_half(
+        &self,
+        jobs: Vec<Job>,
+        level: usize,
+        records: &mut Records,
+    ) -> Result<Vec<Subtree>, ReadError> {
+        let changes = count_changes(&jobs);
+        if changes <= CHANGES_TOGETHER {
+            // Sorting has put them out of the order in which they lie in memory.
+            jobs.iter().for_each(|job| changes::warm(&self.changes[job.changes.clone()]));
+            records.created.reserve(2 * changes);
+            records.replaced.reserve(2 * changes);
+        }
+        self.apply(jobs, level, records)
     }
 
     fn load(
@@ -126,12 +144,10 @@ impl<'a> Rewrite<'a> {
         });
         let pages = self.trie.pages(&Vec::from_iter(stored))?;
         let firsts = jobs.iter().filter(|job| matches!(job.start, Start::Stored(..)));
-        let mut parts = Vec::with_capacity(17 * pages.len());
-        for (page, job) in pages.iter().zip(firsts) {
-            parts.push(page.bytes_for(&self.changes[job.changes.start].0));
-            parts.extend(page.slot_heads().filter(|head| !head.is_empty()));
-        }
-        warm(parts);
+        let first_key = |job: &Job| &self.changes[job.changes.start].0;
+        let changed = pages.iter().zip(firsts).map(|(page, job)| page.bytes_for(first_key(job)));
+        warm(Vec::from_iter(changed));
+        pages.iter().for_each(Page::warm_merkles);
         let mut pages = pages.into_iter();
         Ok(jobs.into_iter().map(move |Job { start, changes }| match start {
             Start::Stored(id, _) => {
@@ -254,14 +270,14 @@ impl<'a> Rewrite<'a> {
                 }
             }
         }
-        let mut unhashed = Vec::new();
+        let mut unhashed = Vec::with_capacity(CHANGES_TOGETHER);
         for stage in &stages {
             if let Stage::Open(_, branch) = stage {
                 unhashed.extend(branch.unhashed());
             }
         }
         let merkles = subtree::merkles(&unhashed)?;
-        let (mut merkles, mut scratch) = (&merkles[..], Vec::new());
+        let (mut merkles, mut scratch) = (&merkles[..], Vec::with_capacity(16 * PACK_BYTES));
         let close = |stage| match stage {
             Stage::Closed(subtree) => Ok(subtree),
             Stage::Open(id, branch) => {
@@ -273,6 +289,10 @@ impl<'a> Rewrite<'a> {
         };
         stages.into_iter().map(close).collect()
     }
+}
+
+fn count_changes(jobs: &[Job]) -> usize {
+    jobs.iter().map(|job| job.changes.len()).sum()
 }
 
 fn index(change: usize) -> u32 {

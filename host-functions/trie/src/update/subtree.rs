@@ -1,6 +1,6 @@
 //! A subtree that is not hashed yet, because its partial key depends on where it ends up.
 
-use crate::lanes::{self, Nodes};
+use crate::lanes::{self, CHILD_BYTES, HEAD_BYTES, Nodes};
 use crate::node::{Merkle, NodeValue};
 use crate::page::Page;
 use crate::records::RecordId;
@@ -40,8 +40,9 @@ impl Subtree {
 
 /// The Merkle value of each subtree, below as many nibbles as it names.
 pub(super) fn merkles(subtrees: &[(&Subtree, usize)]) -> Result<Vec<Merkle>, ReadError> {
-    let mut pages = Nodes::default();
-    let mut entries = Vec::with_capacity(2 * subtrees.len());
+    let page_count = subtrees.iter().filter(|(it, _)| matches!(it, Subtree::Page(..))).count();
+    let mut pages = Nodes::with_capacity(page_count, page_count * (HEAD_BYTES + 16 * CHILD_BYTES));
+    let mut entries = Vec::with_capacity(3 * (subtrees.len() - page_count));
     // How many of `entries` each has, and the nibbles of their keys that are above it.
     let mut packs = Vec::with_capacity(subtrees.len());
     for &(subtree, depth) in subtrees {
@@ -61,11 +62,11 @@ pub(super) fn merkles(subtrees: &[(&Subtree, usize)]) -> Result<Vec<Merkle>, Rea
     }
     let (mut pages, mut packs) =
         (pages.merkles().into_iter(), of_packs(&entries, &packs).into_iter());
-    let next = |(subtree, _): &(&Subtree, usize)| match subtree {
+    let mut next = |(subtree, _): &(&Subtree, usize)| match subtree {
         Subtree::Page(..) => pages.next(),
         _ => packs.next(),
     };
-    Ok(subtrees.iter().filter_map(next).collect())
+    Ok(subtrees.iter().map(|it| next(it).expect("each was just hashed")).collect())
 }
 
 fn of_packs(entries: &[Packed], packs: &[(usize, usize)]) -> Vec<Merkle> {

@@ -6,6 +6,7 @@ use super::timeline::Observer;
 use super::{Error, MAX_ACCOUNTS, connect, load, on_testnet, tally};
 use crate::{memory, transfers::Accounts};
 use mortise_client::At;
+use mortise_service::Folder;
 use mortise_testnet::{Config, Node};
 use std::{fs, io, mem, path::Path, path::PathBuf, time::Duration};
 use tokio::time::Instant;
@@ -117,7 +118,8 @@ impl Endurance {
 
 fn state_bytes(base_path: &Path) -> Result<u64, Error> {
     let of_chain = |chain: io::Result<fs::DirEntry>| {
-        Ok(mortise_state::state_bytes(&chain?.path().join("db")).map_err(io::Error::other)?)
+        let folder = Folder::new(base_path, &chain?.file_name().to_string_lossy());
+        Ok(mortise_state::state_bytes(&folder.database()).map_err(io::Error::other)?)
     };
     fs::read_dir(base_path.join("chains"))?.map(of_chain).sum()
 }

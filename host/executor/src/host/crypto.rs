@@ -4,7 +4,7 @@ use super::bindings::mortise::host::types::{Bytes16, Bytes32};
 use super::bindings::mortise::host::{bls, hashing, signatures};
 use super::{CALL, HASH_BYTE, Host, words};
 use crate::{Fault, tally::Item};
-use mortise_crypto::{Claim, Scheme, hashing as hash};
+use mortise_crypto::{Claim, Scheme, blake2_each, hashing as hash};
 use wasmtime::Result;
 
 const SIGNATURE: u64 = 40_000;
@@ -21,7 +21,16 @@ impl Host {
     }
 
     pub(super) fn hash_key(&mut self, key: &[u8]) -> Result<Bytes16> {
-        self.hash(key, hash::blake2_128).map(two_words)
+        let foreseen =
+            <&[u8; 32]>::try_from(key).ok().and_then(|it| self.foreseen.get(it).copied());
+        self.hash(key, |key| foreseen.unwrap_or_else(|| hash::blake2_128(key))).map(two_words)
+    }
+
+    pub(crate) fn hash_ahead(&mut self, accounts: &[[u8; 32]]) -> Vec<[u8; 16]> {
+        let hashes = blake2_each(accounts.iter().map(|account| &account[..]));
+        self.foreseen.clear();
+        self.foreseen.extend(accounts.iter().copied().zip(hashes.iter().copied()));
+        hashes
     }
 
     fn charge_bls(&mut self, hashed_bytes: usize, keys: &[u8]) -> Result<(), Fault> {

@@ -56,6 +56,8 @@ pub(crate) struct Host {
     may_load: bool,
     log_lines: u32,
     scratch: Vec<u8>,
+    /// The Blake2-128 of the accounts that the next call is expected to name.
+    foreseen: foldhash::HashMap<[u8; 32], [u8; 16]>,
 }
 
 impl Host {
@@ -73,6 +75,7 @@ impl Host {
             may_load: true,
             log_lines: 0,
             scratch: Vec::new(),
+            foreseen: Default::default(),
         }
     }
 
@@ -122,8 +125,11 @@ impl Host {
         self.deferred.as_ref().is_some_and(Deferred::has_all_helpers)
     }
 
-    pub(crate) fn finish(mut self) -> Result<Overlay, Fault> {
-        self.settle_signatures().map(|()| self.overlay)
+    /// What `close` makes of the overlay, if every signature holds.
+    pub(crate) fn finish_with<T>(self, close: impl FnOnce(Overlay) -> T) -> Result<T, Fault> {
+        let Self { overlay, mut deferred, executor, presumed, .. } = self;
+        let closed = close(overlay);
+        settle(&mut deferred, &executor, &presumed).map(|()| closed)
     }
 
     /// As [`Meter::work`], for work that a tally counts apart.
@@ -134,12 +140,16 @@ impl Host {
         }
         Ok(())
     }
+}
 
-    fn settle_signatures(&mut self) -> Result<(), Fault> {
-        let hold = self.deferred.as_mut().is_none_or(Deferred::settle)
-            && self.executor.verified().confirms(&self.presumed);
-        hold.then_some(()).ok_or(Fault::BadSignature)
-    }
+fn settle(
+    deferred: &mut Option<Deferred>,
+    executor: &Executor,
+    presumed: &Presumed,
+) -> Result<(), Fault> {
+    let hold =
+        deferred.as_mut().is_none_or(Deferred::settle) && executor.verified().confirms(presumed);
+    hold.then_some(()).ok_or(Fault::BadSignature)
 }
 
 fn words(hash: Hash) -> types::Bytes32 {
@@ -156,7 +166,7 @@ impl code::Host for Host {
         }
         self.charge(Item::Compile, LOAD, HASH_BYTE, blob.len())?;
         // No budget bounds a compilation, so a forged transaction must never get as far as one.
-        self.settle_signatures()?;
+        settle(&mut self.deferred, &self.executor, &self.presumed)?;
         if revision > REVISION {
             return Err(MachineFault::Outdated(BlobError::NewerRevision(revision)).into());
         }

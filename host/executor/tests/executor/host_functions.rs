@@ -34,6 +34,21 @@ fn hashes_arrive_in_byte_order() {
 }
 
 #[test]
+fn hashing_accounts_ahead_changes_neither_an_answer_nor_its_price() {
+    let hash = format!("(call $hashing.blake2b128 {INPUT} {OUT}) {}", answer(16));
+    let runtime = Script::default().method('h', &hash).load();
+    let [mut plain, mut ready] = [(); 2].map(|()| start(&runtime, Purpose::Import));
+    let accounts = [[1; 32], [2; 32], [1; 32]];
+    assert_eq!(ready.hash_ahead(&accounts), accounts.map(|it| hashing::blake2_128(&it)));
+    for data in [&[2; 32][..], &[1; 32], &[3; 32], &[1; 31], &[1; 33]] {
+        for instance in [&mut plain, &mut ready] {
+            assert_eq!(instance.call("h", data).unwrap(), hashing::blake2_128(data));
+        }
+        assert_eq!(plain.spent(), ready.spent());
+    }
+}
+
+#[test]
 fn storage_calls_act_on_the_overlay() {
     let mut script = Script::default();
     let [a, b, c, one] = ["a", "b", "c", "1"].map(|text| script.bytes(text));

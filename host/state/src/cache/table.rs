@@ -19,7 +19,8 @@ const OVERHEAD_BYTES: usize = 128;
 const SWEPT_TOGETHER: usize = 16;
 
 struct Entry {
-    id: RecordId,
+    /// Without an id's padding, two entries fit a line of the processor's cache.
+    id: [u8; RecordId::BYTES],
     record: Arc<[u8]>,
     /// Whether it was read since the last sweep.
     is_wanted: AtomicBool,
@@ -71,7 +72,7 @@ impl Table {
             let old = mem::replace(&mut self.slots, empty_slots(4 * self.len));
             old.into_iter().flatten().for_each(|entry| self.put(entry));
         }
-        self.put(Entry { id, record, is_wanted: false.into() });
+        self.put(Entry { id: id.0, record, is_wanted: false.into() });
         (self.len, self.bytes) = (self.len + 1, self.bytes + bytes);
     }
 
@@ -95,14 +96,14 @@ impl Table {
     /// The slot that has `id`, or else the empty one that it would take.
     fn place(&self, id: RecordId) -> usize {
         let mut at = self.home(id);
-        while self.slots[at].as_ref().is_some_and(|entry| entry.id != id) {
+        while self.slots[at].as_ref().is_some_and(|entry| entry.id != id.0) {
             at = self.wrap(at + 1);
         }
         at
     }
 
     fn put(&mut self, entry: Entry) {
-        let at = self.place(entry.id);
+        let at = self.place(RecordId(entry.id));
         self.slots[at] = Some(entry);
     }
 
