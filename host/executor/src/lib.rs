@@ -5,6 +5,7 @@
 //! a fixed number of compiled runtimes and of signatures known to hold.
 
 mod background;
+mod backlog;
 mod budget;
 mod deferred;
 mod disk_cache;

@@ -8,6 +8,7 @@ mod order;
 
 use std::mem;
 use std::sync::Arc;
+use std::time::Duration;
 
 use foldhash::HashMap;
 use rayon::prelude::*;
@@ -24,6 +25,8 @@ use crate::{Hash, ReadError, Trie, Update, Witness};
 const REMEMBERED_KEYS: usize = 1 << 16;
 /// How many keys one thread reads ahead at a time.
 const PREFETCHED_TOGETHER: usize = 128;
+/// About what one thread takes for each change of a root.
+const MICROS_A_CHANGE: u128 = 4;
 
 /// A commit or rollback came with no transaction open.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -253,27 +256,37 @@ impl Overlay {
     /// The state root with every change so far. It takes time in proportion to all of them, and
     /// is remembered until the next write.
     pub fn root(&mut self) -> Result<Hash, ReadError> {
+        self.root_beside(Duration::ZERO)
+    }
+
+    /// As [`Self::root`], while other work fills all cores but one for the time `others_busy`.
+    #[doc(hidden)]
+    pub fn root_beside(&mut self, others_busy: Duration) -> Result<Hash, ReadError> {
         if let Base::Witness(witness) = &mut self.base {
             return witness.root_after(&changes(&self.cells));
         }
-        let update = self.take_update()?;
+        let update = self.take_update(others_busy)?;
         Ok(self.update.insert(update).root())
     }
 
     /// Every change so far, including those of open transactions.
     pub fn into_update(mut self) -> Result<Update, ReadError> {
-        self.take_update()
+        self.take_update(Duration::ZERO)
     }
 
-    fn take_update(&mut self) -> Result<Update, ReadError> {
-        self.update.take().map_or_else(|| WORKERS.install(|| self.compute_update()), Ok)
+    fn take_update(&mut self, others_busy: Duration) -> Result<Update, ReadError> {
+        let update = self.update.take();
+        update.map_or_else(|| WORKERS.install(|| self.compute_update(others_busy)), Ok)
     }
 
-    pub(crate) fn compute_update(&self) -> Result<Update, ReadError> {
+    pub(crate) fn compute_update(&self, others_busy: Duration) -> Result<Update, ReadError> {
         let Base::Whole(trie) = &self.base else {
             return Err(ReadError::Witness("is no database"));
         };
-        Update::compute(trie, changes(&self.cells))
+        let changes = changes(&self.cells);
+        // Threads that share their cores gain nothing, and wait for each other.
+        let on_all_cores = others_busy.as_micros() <= changes.len() as u128 * MICROS_A_CHANGE;
+        Update::compute(trie, changes, on_all_cores)
     }
 
     fn find_cell(&mut self, key: &[u8]) -> Option<usize> {

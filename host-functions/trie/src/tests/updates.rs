@@ -1,3 +1,5 @@
+use std::time::Duration;
+
 use std::sync::Arc;
 
 use mortise_crypto::hashing::blake2_256;
@@ -84,7 +86,7 @@ fn ordered_roots_match_the_oracle() {
 
 #[test]
 fn an_update_is_the_same_on_any_number_of_threads() {
-    let outcome = |threads| {
+    let outcome = |threads, others_busy| {
         let (pool, rng) = (workers::start(threads), &mut StdRng::seed_from_u64(1));
         let (mut trie, mut model, mut seen) = (Trie::in_memory(), Model::new(), Vec::new());
         for _ in 0..2 {
@@ -94,7 +96,7 @@ fn an_update_is_the_same_on_any_number_of_threads() {
                 overlay.set(key.clone(), value.clone());
                 model.insert(key, value);
             }
-            let update = pool.install(|| overlay.compute_update()).unwrap();
+            let update = pool.install(|| overlay.compute_update(others_busy)).unwrap();
             assert_eq!(update.root(), oracle_root(&model));
             seen.push((
                 update.top().to_vec(),
@@ -105,8 +107,9 @@ fn an_update_is_the_same_on_any_number_of_threads() {
         }
         seen
     };
-    let alone = outcome(1);
-    assert!(alone == outcome(2) && alone == outcome(7));
+    let alone = outcome(1, Duration::ZERO);
+    assert!(alone == outcome(2, Duration::ZERO) && alone == outcome(7, Duration::ZERO));
+    assert!(alone == outcome(2, Duration::MAX));
 }
 
 #[test]

@@ -15,8 +15,13 @@ pub(crate) type Change = (Arc<[u8]>, Option<Arc<[u8]>>);
 pub(super) struct Sorted(Vec<Change>);
 
 impl Sorted {
-    pub(super) fn of(mut changes: Vec<Change>) -> Self {
-        changes.par_sort_unstable_by(|a, b| a.0.cmp(&b.0));
+    pub(super) fn of(mut changes: Vec<Change>, on_all_cores: bool) -> Self {
+        let by_key = |a: &Change, b: &Change| a.0.cmp(&b.0);
+        if on_all_cores {
+            changes.par_sort_unstable_by(by_key);
+        } else {
+            changes.sort_unstable_by(by_key);
+        }
         Self(changes)
     }
 

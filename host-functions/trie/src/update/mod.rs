@@ -25,13 +25,17 @@ pub struct Update {
 
 impl Update {
     /// Call it on one of the trie's workers, for their stack. No key may come twice.
-    pub(crate) fn compute(parent: &Trie, changes: Vec<Change>) -> Result<Self, ReadError> {
+    pub(crate) fn compute(
+        parent: &Trie,
+        changes: Vec<Change>,
+        on_all_cores: bool,
+    ) -> Result<Self, ReadError> {
         if let Some((key, _)) = changes.iter().find(|(key, _)| key.len() > MAX_KEY_BYTES) {
             return Err(ReadError::KeyTooLong(key.len()));
         }
-        let changes = Sorted::of(changes);
+        let changes = Sorted::of(changes, on_all_cores);
         let version = parent.source.next_version();
-        let (top, records) = rewrite::rewrite(parent, version, changes.as_slice())?;
+        let (top, records) = rewrite::rewrite(parent, version, changes.as_slice(), on_all_cores)?;
         let child = Trie::open(parent.source.clone(), top)?;
         Ok(Self { parent: parent.clone(), child, version, changes, records })
     }

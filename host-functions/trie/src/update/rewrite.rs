@@ -53,6 +53,7 @@ struct Rewrite<'a> {
     trie: &'a Trie,
     version: u64,
     changes: &'a [Change],
+    on_all_cores: bool,
 }
 
 /// The top slot of `trie` after `changes`, and the records that differ.
@@ -60,6 +61,7 @@ pub(super) fn rewrite(
     trie: &Trie,
     version: u64,
     changes: &[Change],
+    on_all_cores: bool,
 ) -> Result<(Arc<[u8]>, Records), ReadError> {
     let mut records = Records::default();
     if changes.is_empty() {
@@ -67,7 +69,8 @@ pub(super) fn rewrite(
     }
     let start = Start::Loose(Subtree::load(trie, trie.top_link()?, 0)?);
     let whole = Job { start, changes: 0..changes.len() };
-    let after = Rewrite { trie, version, changes }.apply(vec![whole], 0, &mut records)?.remove(0);
+    let rewrite = Rewrite { trie, version, changes, on_all_cores };
+    let after = rewrite.apply(vec![whole], 0, &mut records)?.remove(0);
     let mut top = Vec::new();
     after.write_slot(&mut top, subtree::merkles(&[(&after, 0)])?[0], 0);
     records.created.sort_unstable_by_key(|(id, _)| id.place_in_version());
@@ -109,8 +112,9 @@ impl<'a> Rewrite<'a> {
         let (second, mut later) = (first.split_off(first.len() / 2), Records::default());
         let first = || self.apply_half(first, level, records);
         let second = || self.apply_half(second, level, &mut later);
+        let is_parallel = self.on_all_cores && level < PARALLEL_LEVELS;
         let (first, second) =
-            if level < PARALLEL_LEVELS { rayon::join(first, second) } else { (first(), second()) };
+            if is_parallel { rayon::join(first, second) } else { (first(), second()) };
         let mut subtrees = first?;
         subtrees.extend(second?);
         records.created.extend(later.created);

@@ -141,8 +141,8 @@ impl storage::Host for Host {
     fn root(&mut self) -> Result<Bytes32> {
         self.meter.work(ROOT, ROOT_BYTE, self.meter.kept_bytes())?;
         // A root comes after a block's last transaction.
-        self.deferred.iter_mut().for_each(Deferred::close);
-        Ok(words(self.overlay.root()?))
+        let others_busy = self.deferred.as_mut().map(Deferred::close).unwrap_or_default();
+        Ok(words(self.overlay.root_beside(others_busy)?))
     }
 }
 
