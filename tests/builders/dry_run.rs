@@ -1,5 +1,7 @@
 //! `mortise upgrade --dry-run`, against a running chain.
 
+use mortise_counter_broken::Fault;
+use mortise_crypto::hashing::twox_128;
 use mortise_tests::{COUNTER_BROKEN, COUNTER_V1, COUNTER_V2, Node, Scratch, mortise, to_hex};
 use serde_json::json;
 
@@ -26,6 +28,29 @@ fn a_dry_run_migrates_the_real_state_and_changes_nothing() {
     assert_eq!(node.rpc.spec_version_at(node.rpc.wait_for_progress().number), 1);
     assert_eq!(node.cli(&["query", "Counter", "Count", "--json"]).json(), 1);
     assert_eq!(node.cli(&["query", "System", "Account", "Alice", "--json"]).json()["nonce"], 0);
+}
+
+#[test]
+fn a_dry_run_fails_where_the_chain_would_discard_the_runtime() {
+    let scratch = Scratch::default();
+    let mut spec = mortise(&["build-spec", "--dev", "--raw", "--runtime", COUNTER_V1]).json();
+    let count = to_hex(&[twox_128(b"Counter"), twox_128(b"Count")].concat());
+    for (fault, cause) in [
+        (Fault::HalfTheBudget, None),
+        (Fault::NearTheBudget, Some("its block 11 fails: it needs nearly all the fuel")),
+        (Fault::EveryBlockCostly, Some("the fuel of over 6 blocks")),
+        (Fault::FeesUnpayableLater, Some("it takes no signed transaction")),
+        (Fault::ChargingCostly, Some("a pool cannot check a transaction")),
+        (Fault::CodeOverwritten, Some("its block 1 leaves another runtime at `:code`")),
+    ] {
+        spec["genesis"]["raw"]["top"][&count] = json!(to_hex(&(fault as u32).to_le_bytes()));
+        let node = Node::start(&["--tmp", "--chain", &scratch.write("raw.json", spec.to_string())]);
+        let outcome = node.cli(&["upgrade", COUNTER_BROKEN, "--dry-run"]);
+        match cause {
+            Some(cause) => _ = outcome.fails_with(cause),
+            None => _ = outcome.succeeds(),
+        }
+    }
 }
 
 #[test]

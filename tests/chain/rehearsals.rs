@@ -71,6 +71,8 @@ fn an_author_drops_a_runtime_that_fails_later_and_no_author_can_let_it_in() {
         (Fault::CheckFails, "after migration 2 of Counter: the total is off"),
         (Fault::CodeOverwritten, "not the runtime at `:code`"),
         (Fault::SessionGarbled, "more than one session progress"),
+        (Fault::HookNeedsLaterHost, "it asks for more than this node has"),
+        (Fault::ChargingCostly, "TaggedTransactionQueue_validate_transaction"),
     ];
     with_forge(Some(COUNTER_V1), |forge| {
         let [old, new] = runtimes();
@@ -113,9 +115,9 @@ fn an_author_has_a_choice_only_about_a_runtime_near_the_limits_of_fuel() {
     })
 }
 
-/// The block in which the sound runtime's migrations end.
-fn migrated(forge: &Forge) -> BlockId {
-    let mut head = forge.add(accept(forge, SOUND).hash, slot(2), &[]);
+/// The block in which the migrations end, of a runtime that passes its rehearsal.
+fn migrated(forge: &Forge, fault: u32) -> BlockId {
+    let mut head = forge.add(accept(forge, fault).hash, slot(2), &[]);
     let transfer = wallet_at(forge, head).transfer("//Bob", 0, "//Alice");
     while forge.chain.call(&head.hash, &IsMigrating).unwrap() {
         head = forge.add(head.hash, slot(u64::from(head.number) + 1), slice::from_ref(&transfer));
@@ -127,7 +129,7 @@ fn migrated(forge: &Forge) -> BlockId {
 #[test]
 fn a_migration_of_several_blocks_holds_transactions_back_and_a_rehearsal_leaves_no_trace() {
     with_forge(Some(COUNTER_V1), |forge| {
-        let head = migrated(&forge);
+        let head = migrated(&forge, SOUND);
         // Six steps of the map at two in a block, and a last migration that needs a block of its own.
         assert_eq!(head.number, 5);
         let (wallet, state) = (wallet_at(&forge, head), forge.chain.state(&head.hash).unwrap());
@@ -147,7 +149,7 @@ fn a_migration_of_several_blocks_holds_transactions_back_and_a_rehearsal_leaves_
 #[test]
 fn an_author_leaves_out_a_transaction_that_spoils_its_block_or_the_next() {
     with_forge(Some(COUNTER_V1), |forge| {
-        let head = migrated(&forge);
+        let head = migrated(&forge, SOUND);
         let wallet = wallet_at(&forge, head);
         for blocks in [0, 1] {
             let mut offered =
@@ -163,6 +165,34 @@ fn an_author_leaves_out_a_transaction_that_spoils_its_block_or_the_next() {
             assert!(built.extrinsics().ends_with(&[&offered[..4], &offered[5..]].concat()));
         }
     })
+}
+
+#[test]
+fn an_author_leaves_out_a_justification_that_spoils_its_block_or_the_next() {
+    for fault in [Fault::JustificationSpoilsItsBlock, Fault::JustificationSpoilsTheNext] {
+        with_forge(Some(COUNTER_V1), |forge| {
+            let head = migrated(&forge, fault as u32);
+            forge.chain.finalize(&head.hash, &forge.justify("//Alice", head)).unwrap();
+            let usual = forge.chain.build(&head.hash, slot(9)).unwrap().finish();
+            let failure = usual.and_then(|built| forge.chain.try_child(&built)).unwrap_err();
+            assert!(failure.to_string().contains("the block is spoilt"), "{failure}");
+
+            let wallet = wallet_at(&forge, head);
+            let transfer = wallet.transfer("//Bob", fault as u32, "//Alice");
+            let spoil = wallet.sign("//Alice", 1, &wallet.call("Counter", "spoil", &[json!(0)]));
+            let offered = [transfer, spoil];
+            for count in 0..=offered.len() {
+                let ready = || offered[..count].iter().cloned();
+                let (built, filled) =
+                    mortise_authoring::build(&forge.chain, &head.hash, slot(9), ready, || false)
+                        .unwrap();
+                // The first is the timestamp.
+                assert_eq!(built.extrinsics()[1..], offered[..count.min(1)]);
+                assert_eq!(filled.invalid, Vec::from_iter(ready().skip(1).map(|it| it.hash())));
+                forge.chain.try_child(&built).unwrap();
+            }
+        })
+    }
 }
 
 #[test]

@@ -19,8 +19,8 @@ fn list(value: &Value) -> &[Value] {
 }
 
 #[test]
-fn the_templates_weights_cover_its_mailbox() {
-    bench("weights", "runtime/template", &["--module", "Mailbox"]).succeeds();
+fn the_templates_weights_cover_its_calls() {
+    bench("weights", "runtime/template", &[]).succeeds();
 }
 
 #[test]

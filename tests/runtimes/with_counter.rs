@@ -17,6 +17,8 @@ runtime! {
     0 => System { max_block_weight: Weight::millis(210), max_block_bytes: 4 << 20, ss58_prefix: 42 },
     1 => Timestamp { slot_millis: 250 },
     2 => Balances { existential_deposit: UNIT / 1_000 },
+    // Before the fees, so that it can take their place.
+    20 => Counter {},
     3 => TransactionPayment {
         per_byte: UNIT / 1_000_000,
         per_micro: UNIT / 100_000,
@@ -26,7 +28,6 @@ runtime! {
     5 => Sudo<RuntimeCall> {},
     6 => Utility<RuntimeCall> {},
     10 => Council<RuntimeCall> { lifetime: 1_000 },
-    20 => Counter {},
 }
 
 export!(Runtime, Version { name: "mortise", spec: SPEC_VERSION, transaction: 1 });

@@ -1,5 +1,5 @@
-//! Building a block although a transaction makes the runtime fail later: at the block's end, or in
-//! the block after. Left in the pool, it would spoil every block in the same way.
+//! Building a block although something in it makes the runtime fail later: at the block's end, or in
+//! the block after. Offered again, it would spoil every block in the same way.
 
 use crate::{Filled, fill};
 use mortise_chain::{Builder, Built, Chain, ChainError};
@@ -7,6 +7,10 @@ use mortise_primitives::{Extrinsic, Hash, Slot};
 
 /// The most that are looked for in one slot.
 const MAX_CULPRITS: usize = 16;
+
+type Made = (Built, Filled);
+/// A sound block, or how the runtime failed.
+type Attempt = Result<Made, ChainError>;
 
 /// Builds a child of `parent` from `ready`, which is called again if there are culprits to find.
 /// Those are among the invalid transactions.
@@ -17,60 +21,94 @@ pub fn build<I: Iterator<Item = Extrinsic>>(
     ready: impl Fn() -> I,
     time_is_up: impl Fn() -> bool,
 ) -> Result<(Built, Filled), ChainError> {
-    let start = || {
-        let mut builder = chain.build(parent, slot)?;
-        builder.compile_in_background();
-        Ok::<_, ChainError>(builder)
-    };
-    let finish = |builder: Builder| {
-        let built = builder.finish()?;
-        chain.try_child(&built).map(|()| built)
-    };
-    let (mut builder, mut offered) = (start()?, 0);
+    let usual = Recipe { chain, parent, slot, is_bare: false };
+    let (mut builder, mut offered) = (usual.start()?, 0);
     let filled = fill(&mut builder, ready().inspect(|_| offered += 1), &time_is_up)?;
-    if filled.succeeded + filled.failed == 0 {
-        return Ok((builder.finish()?, filled));
-    }
-    let mut failure = match finish(builder) {
-        Err(error) if error.is_runtime_fault() => error,
-        outcome => return Ok((outcome?, filled)),
+    let failure = match usual.finish(builder, filled)? {
+        Ok(made) => return Ok(made),
+        Err(failure) => failure,
     };
+    let suspects: Vec<_> = ready().take(offered).collect();
+    if let Ok(empty) = usual.attempt(&[])? {
+        return usual.without_culprits(suspects, empty, failure, time_is_up);
+    }
 
-    let mut suspects: Vec<_> = ready().take(offered).collect();
-    let with = |transactions: &[Extrinsic]| {
-        let mut builder = start()?;
-        let filled = fill(&mut builder, transactions.iter().cloned(), || false)?;
-        Ok::<_, ChainError>((builder, filled))
+    let bare = Recipe { is_bare: true, ..usual };
+    let Ok(empty) = bare.attempt(&[])? else {
+        // Nothing in the block is to blame, and a transaction may be the upgrade that helps.
+        let (builder, filled) = bare.filled(&suspects)?;
+        return Ok((builder.finish()?, filled));
     };
-    let mut best = match finish(start()?) {
-        Ok(built) => (built, Filled::default()),
-        // No transaction is to blame, and one of them may be the upgrade that helps.
-        Err(_) => {
-            let (builder, filled) = with(&suspects)?;
-            return Ok((builder.finish()?, filled));
-        }
-    };
-    let (mut sound, mut culprits) = (0, Vec::new());
-    // Whatever the time, one culprit does not keep out the transactions after it.
-    while culprits.len() < 2 || (culprits.len() < MAX_CULPRITS && !time_is_up()) {
-        // The first `sound` make a good block. The first `spoilt` do not, if there are that many.
-        let mut spoilt = suspects.len() + 1;
-        while sound + 1 < spoilt {
-            let count = sound.midpoint(spoilt);
-            let (builder, filled) = with(&suspects[..count])?;
-            match finish(builder) {
-                Ok(built) => (sound, best) = (count, (built, filled)),
-                Err(error) if error.is_runtime_fault() => (spoilt, failure) = (count, error),
-                Err(error) => return Err(error),
-            }
-        }
-        if sound == suspects.len() {
-            break;
-        }
-        let culprit = suspects.remove(sound).hash();
-        tracing::warn!("Leaving out transaction {culprit}, after which {failure}");
-        culprits.push(culprit);
+    tracing::warn!("Leaving out the justification and candidates, after which {failure}");
+    let whole = bare.attempt(&suspects)?;
+    whole.or_else(|failure| bare.without_culprits(suspects, empty, failure, time_is_up))
+}
+
+/// A way to make the block of one slot.
+#[derive(Clone, Copy)]
+struct Recipe<'a> {
+    chain: &'a Chain,
+    parent: &'a Hash,
+    slot: Slot,
+    /// Whether it goes without the optional inherents.
+    is_bare: bool,
+}
+
+impl Recipe<'_> {
+    fn start(self) -> Result<Builder, ChainError> {
+        let build = if self.is_bare { Chain::build_bare } else { Chain::build };
+        let mut builder = build(self.chain, self.parent, self.slot)?;
+        builder.compile_in_background();
+        Ok(builder)
     }
-    best.1.invalid.extend(culprits);
-    Ok(best)
+
+    fn filled(self, transactions: &[Extrinsic]) -> Result<(Builder, Filled), ChainError> {
+        let mut builder = self.start()?;
+        let filled = fill(&mut builder, transactions.iter().cloned(), || false)?;
+        Ok((builder, filled))
+    }
+
+    fn finish(self, builder: Builder, filled: Filled) -> Result<Attempt, ChainError> {
+        let tried = |built| self.chain.try_child(&built).map(|()| (built, filled));
+        match builder.finish().and_then(tried) {
+            Err(error) if !error.is_runtime_fault() => Err(error),
+            attempt => Ok(attempt),
+        }
+    }
+
+    fn attempt(self, transactions: &[Extrinsic]) -> Result<Attempt, ChainError> {
+        let (builder, filled) = self.filled(transactions)?;
+        self.finish(builder, filled)
+    }
+
+    /// `best` is the block without transactions, and `failure` that of the block with all of them.
+    fn without_culprits(
+        self,
+        mut suspects: Vec<Extrinsic>,
+        mut best: Made,
+        mut failure: ChainError,
+        time_is_up: impl Fn() -> bool,
+    ) -> Result<Made, ChainError> {
+        let (mut sound, mut culprits) = (0, Vec::new());
+        // Whatever the time, one culprit does not keep out the transactions after it.
+        while culprits.len() < 2 || (culprits.len() < MAX_CULPRITS && !time_is_up()) {
+            // The first `sound` make a good block. The first `spoilt` do not, if there are that many.
+            let mut spoilt = suspects.len() + 1;
+            while sound + 1 < spoilt {
+                let count = sound.midpoint(spoilt);
+                match self.attempt(&suspects[..count])? {
+                    Ok(made) => (sound, best) = (count, made),
+                    Err(error) => (spoilt, failure) = (count, error),
+                }
+            }
+            if sound == suspects.len() {
+                break;
+            }
+            let culprit = suspects.remove(sound).hash();
+            tracing::warn!("Leaving out transaction {culprit}, after which {failure}");
+            culprits.push(culprit);
+        }
+        best.1.invalid.extend(culprits);
+        Ok(best)
+    }
 }

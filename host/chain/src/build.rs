@@ -26,7 +26,7 @@ const FUEL_FOR_TRANSACTIONS: f64 = 0.5;
 const PERCENT_FOR_FINISHING: u8 = 30;
 /// An author drops an upgrade that needs more than this share of a rehearsal's limits. Importers
 /// allow all of them, and may count fuel a little differently.
-const UPGRADE_FITS: f64 = 0.75;
+pub const UPGRADE_FITS: f64 = 0.75;
 
 /// A block with its inherents, open for transactions.
 pub struct Builder {
@@ -68,6 +68,30 @@ impl Chain {
     /// If an upgrade is pending, the new runtime builds the block. Should it fail to, or fail its
     /// rehearsal, the old one does, and drops the upgrade.
     pub fn build(&self, parent: &Hash, slot: Slot) -> Result<Builder, ChainError> {
+        self.start_block(parent, slot, self.optional_data()?)
+    }
+
+    /// As [`Self::build`], but like a rehearsal it offers the runtime no justification or candidate.
+    #[doc(hidden)]
+    pub fn build_bare(&self, parent: &Hash, slot: Slot) -> Result<Builder, ChainError> {
+        self.start_block(parent, slot, None)
+    }
+
+    /// What this node has for the inherents that no block needs.
+    fn optional_data(&self) -> Result<Option<InherentData>, ChainError> {
+        let (finality, candidates) = (self.newest_justified()?, self.candidates.lock().clone());
+        Ok((finality.is_some() || !candidates.is_empty()).then(|| {
+            let data = InherentData::default().with(InherentData::CANDIDATES, &candidates);
+            finality.iter().fold(data, |data, it| data.with(InherentData::FINALITY, it))
+        }))
+    }
+
+    fn start_block(
+        &self,
+        parent: &Hash,
+        slot: Slot,
+        optional: Option<InherentData>,
+    ) -> Result<Builder, ChainError> {
         let (parent, state) = self.open_parent(parent)?;
         if let Some(code) = parent.substitute() {
             let runtime = self.executor.load(code)?;
@@ -80,11 +104,7 @@ impl Chain {
             None => {}
         }
         let runtime = self.runtime(&state)?;
-        let (finality, candidates) = (self.newest_justified()?, self.candidates.lock().clone());
-        if finality.is_some() || !candidates.is_empty() {
-            let data = InherentData::default().with(InherentData::CANDIDATES, &candidates);
-            let data = finality.iter().fold(data, |data, it| data.with(InherentData::FINALITY, it));
-            // No rehearsal has a justification or a candidate, and no block needs one.
+        if let Some(data) = optional {
             match Builder::start(&runtime, parent.clone(), state.clone(), slot, data) {
                 Err(error) if error.is_runtime_fault() => {
                     tracing::debug!(
@@ -213,7 +233,9 @@ impl Builder {
             Ok(answers) => answers,
             Err(
                 ChainError::Runtime { .. }
-                | ChainError::Machine(MachineFault::Outdated(_) | MachineFault::Compiling),
+                | ChainError::Machine(
+                    MachineFault::Outdated(_) | MachineFault::Engine(_) | MachineFault::Compiling,
+                ),
             ) if batch.len() != 1 => {
                 return Ok(None);
             }
@@ -223,8 +245,10 @@ impl Builder {
             Err(error @ ChainError::Runtime { .. }) => {
                 return Ok(Some(vec![Verdict::Invalid(error.to_string())]));
             }
-            // The chain does not need a newer node until some author has taken the transaction.
-            Err(error @ ChainError::Machine(MachineFault::Outdated(_))) => {
+            // The chain does not need a better node until some author has taken the transaction.
+            Err(
+                error @ ChainError::Machine(MachineFault::Outdated(_) | MachineFault::Engine(_)),
+            ) => {
                 tracing::warn!("Leaving a transaction out: {error}");
                 return Ok(Some(vec![Verdict::Invalid(error.to_string())]));
             }

@@ -16,9 +16,16 @@ const IMMORTAL: u8 = 0;
 
 /// Readies `instance` for the accounts that `extrinsics` seem to name.
 pub(crate) fn prefetch_accounts(instance: &mut Instance, extrinsics: &[Extrinsic]) {
+    let keys = account_keys(extrinsics, |ids| instance.hash_ahead(ids));
+    instance.prefetch(keys);
+}
+
+fn account_keys(
+    extrinsics: &[Extrinsic],
+    hash_all: impl FnOnce(&[[u8; 32]]) -> Vec<[u8; 16]>,
+) -> Vec<Vec<u8>> {
     let ids = Vec::from_iter(extrinsics.iter().flat_map(accounts).flatten().map(|id| id.0));
-    let hashes = instance.hash_ahead(&ids);
-    instance.prefetch(ids.iter().zip(&hashes).map(|(id, hash)| account_key(id, hash)).collect());
+    ids.iter().zip(hash_all(&ids)).map(|(id, hash)| account_key(id, &hash)).collect()
 }
 
 /// The storage key of the account `id`, whose Blake2-128 is `hash`.
@@ -54,6 +61,7 @@ fn arguments(signed: &[u8]) -> Option<&[u8]> {
 mod tests {
     use super::*;
     use codec::Encode;
+    use mortise_crypto::hashing::blake2_128;
 
     const SENDER: AccountId = AccountId([1; 32]);
     const RECEIVER: AccountId = AccountId([2; 32]);
@@ -83,8 +91,10 @@ mod tests {
         let alice = "d43593c715fdd31c61141abd04a99fd6822c8558854ccde39a5684e7a56da27d";
         let map = "26aa394eea5630e07c48ae0c9558cef7b99d880ec681799c0cf30e8886371da9";
         let key = bytes(&[map, "de1e86a9a8c739864cf3cc5ec2bea59f", alice].concat());
-        let alice: [u8; 32] = bytes(alice).try_into().unwrap();
-        assert_eq!(account_key(&alice, &mortise_crypto::hashing::blake2_128(&alice)), key);
+        let from_alice = Extrinsic([vec![SIGNED, BY_ID], bytes(alice)].concat());
+        let extrinsics = [Extrinsic(transfer(1, 64, &[IMMORTAL])), from_alice];
+        let hash_all = |ids: &[[u8; 32]]| ids.iter().map(|id| blake2_128(id)).collect();
+        assert_eq!(account_keys(&extrinsics, hash_all)[2..], [key]);
     }
 
     #[test]

@@ -27,6 +27,8 @@ mod threshold;
 mod tree;
 mod warp;
 
+#[doc(hidden)]
+pub use build::UPGRADE_FITS;
 pub use build::{Builder, Built, Verdict};
 pub use chain::{Chain, ChainEvent};
 pub use conduct::Accusation;
@@ -40,5 +42,5 @@ pub use lineage::Lineage;
 pub use overrides::{Override, Overrides};
 pub use proof::{ParentLink, Proof, Vouch};
 #[doc(hidden)]
-pub use rehearsal::{MIGRATION_BLOCKS, REHEARSAL_BUDGETS};
+pub use rehearsal::{MIGRATION_BLOCKS, OPEN_BLOCKS, REHEARSAL_BUDGETS};
 pub use warp::{Target, Warp, WarpError};

@@ -20,7 +20,7 @@ use mortise_api::{
     ValidateTransaction,
 };
 use mortise_crypto::{Keypair, Scheme};
-use mortise_executor::{Fault, Instance, Purpose, Runtime};
+use mortise_executor::{Fault, Instance, MachineFault, Purpose, Runtime};
 use mortise_primitives::{Block, CODE_KEY, Extrinsic, Hash, PENDING_CODE_KEY};
 use mortise_trie::{Overlay, Trie};
 use parking_lot::Mutex;
@@ -29,7 +29,7 @@ use std::{collections::VecDeque, mem, slice};
 /// The most blocks that an upgrade may keep free of transactions.
 pub const MIGRATION_BLOCKS: u32 = 1024;
 /// The blocks that follow the migrations. Each half of them must take a transaction.
-const OPEN_BLOCKS: u32 = 64;
+pub const OPEN_BLOCKS: u32 = 64;
 /// How many blocks' budgets a whole rehearsal may use.
 pub const REHEARSAL_BUDGETS: f64 = 8.0;
 const ENTRIES_PER_MAP: u32 = 64;
@@ -76,7 +76,7 @@ impl Chain {
         }
         let mut stage = Stage::new(pending.clone(), parent.clone(), state.clone());
         stage.code = state.value_hash(PENDING_CODE_KEY)?;
-        let failure = match stage.rehearse() {
+        let failure = match stage.rehearse().map_err(blame_for_outdated) {
             Ok(()) => return Ok(Ok(stage.costliest.max(stage.spent / REHEARSAL_BUDGETS))),
             Err(ChainError::Rehearsal(failure)) => failure,
             Err(error) if error.is_runtime_fault() => error.to_string(),
@@ -89,7 +89,7 @@ impl Chain {
     }
 
     /// Fails if the runtime is on probation and could not build an empty child of `built`. An author
-    /// asks before it seals, so that no transaction leaves a new runtime unable to go on.
+    /// asks before it seals, so that nothing in its block leaves a new runtime unable to go on.
     pub fn try_child(&self, built: &Built) -> Result<(), ChainError> {
         let on_probation = match self.call(&built.parent.block.hash, &IsOnProbation) {
             Err(error) if error.is_runtime_fault() => false,
@@ -106,7 +106,18 @@ impl Chain {
         let head = built.parent.follow(built.header()).map_err(ChainError::BuiltInvalid)?;
         let code = state.value_hash(CODE_KEY)?;
         let stage = Stage::new(self.runtime(&state)?, head, state);
-        Stage { code, ..stage }.block(None).map(drop)
+        Stage { code, ..stage }.block(None).map(drop).map_err(blame_for_outdated)
+    }
+}
+
+/// A hook cannot be left out as a transaction can, so one that asks for a later host would stop every
+/// node that lacks it.
+fn blame_for_outdated(error: ChainError) -> ChainError {
+    match error {
+        ChainError::Machine(MachineFault::Outdated(lacked)) => {
+            ChainError::Rehearsal(format!("it asks for more than this node has: {lacked}"))
+        }
+        error => error,
     }
 }
 
@@ -158,12 +169,14 @@ impl Stage {
 
     fn rehearse(&mut self) -> Result<(), ChainError> {
         self.migrate()?;
-        if let Some(Err(problem)) = if_served(self.ask(&CheckState(ENTRIES_PER_MAP)))? {
+        if let Some(Err(problem)) =
+            if_served(self.ask(Purpose::Author, &CheckState(ENTRIES_PER_MAP)))?
+        {
             return failed(
                 problem.chars().take(1024).flat_map(char::escape_debug).collect::<String>(),
             );
         }
-        self.ask(&Metadata)?;
+        self.ask(Purpose::Query, &Metadata)?;
         self.take_a_transaction(OPEN_BLOCKS / 2)?;
         self.take_a_transaction(OPEN_BLOCKS / 2)
     }
@@ -171,7 +184,7 @@ impl Stage {
     fn migrate(&mut self) -> Result<(), ChainError> {
         for _ in 0..MIGRATION_BLOCKS {
             self.block(None)?;
-            if if_served(self.ask(&IsMigrating))? != Some(true) {
+            if if_served(self.ask(Purpose::Author, &IsMigrating))? != Some(true) {
                 return Ok(());
             }
         }
@@ -189,8 +202,8 @@ impl Stage {
                 continue;
             };
             let (source, at) = (TransactionSource::External, self.head.block.hash);
-            let pooled =
-                self.ask(&ValidateTransaction { source, transaction: probe.clone(), at })?;
+            let validation = ValidateTransaction { source, transaction: probe.clone(), at };
+            let pooled = self.ask(Purpose::Query, &validation)?;
             let refusal = self.block(pooled.is_ok().then_some(probe))?;
             waiting = pooled.err().map(|it| it.to_string()).or(refusal).map(|why| (probe, why));
         }
@@ -201,7 +214,7 @@ impl Stage {
         // Nobody can know this account beforehand, and so prepare it to fail.
         let key = Keypair::from_seed(Scheme::Ed25519, &self.head.block.hash.0)
             .expect("any 32 bytes are an ed25519 seed");
-        let mut instance = self.instance();
+        let mut instance = self.instance(Purpose::Author);
         let probe = if_served(runtimes::call(&mut instance, &MakeProbe(key.account())))?;
         self.charge(instance.spent())?;
         let overlay =
@@ -238,12 +251,13 @@ impl Stage {
         Ok(refusal)
     }
 
-    fn instance(&self) -> Instance {
-        self.runtime.instance(Overlay::new(self.state.clone()), Purpose::Author)
+    fn instance(&self, purpose: Purpose) -> Instance {
+        self.runtime.instance(Overlay::new(self.state.clone()), purpose)
     }
 
-    fn ask<C: Call>(&mut self, call: &C) -> Result<C::Output, ChainError> {
-        let mut instance = self.instance();
+    /// What the pool and clients will ask must fit their smaller budget.
+    fn ask<C: Call>(&mut self, purpose: Purpose, call: &C) -> Result<C::Output, ChainError> {
+        let mut instance = self.instance(purpose);
         let answer = runtimes::call(&mut instance, call)?;
         self.charge(instance.spent()).map(|()| answer)
     }

@@ -72,7 +72,7 @@ impl<T> Backlog<T> {
         } else {
             (self.waiting() / self.helpers).clamp(self.least_batch(), LARGEST_BATCH)
         };
-        let leaves_too_few = self.closing && self.waiting() < share + LEAST_BATCH;
+        let leaves_too_few = self.closing && self.waiting() < share + LEAST_BATCH / 2;
         let claims = if leaves_too_few { self.waiting() } else { share.min(self.waiting()) };
         let running = Running { since: now, claims };
         self.running.push(running);
@@ -86,7 +86,7 @@ impl<T> Backlog<T> {
         self.pace = self.pace.into_iter().chain(pace).min();
     }
 
-    /// How long the helpers have work for. It errs on the short side.
+    /// How long the helpers have work for, if no claim is quicker to check than those so far.
     pub(crate) fn lasts(&self, now: Instant) -> Duration {
         let each = self.unchecked(now) / self.helpers;
         self.pace.unwrap_or_default().saturating_mul(each as u32)
@@ -134,7 +134,7 @@ mod tests {
 
     #[test]
     fn no_batch_is_left_too_small_to_be_worth_one() {
-        for (waiting, taken) in [(254, 254), (256, 128)] {
+        for (waiting, taken) in [(191, 191), (192, 128)] {
             let (mut backlog, _, start) = under_way(waiting);
             assert_eq!(backlog.start_batch(start + 2_000 * PACE).0.len(), taken);
         }
@@ -148,12 +148,21 @@ mod tests {
     }
 
     #[test]
+    fn the_quickest_batch_sets_the_pace() {
+        for (took, pace) in [(3 * PACE, PACE), (PACE / 4, PACE / 4)] {
+            let (mut backlog, helper, start) = under_way(700);
+            backlog.end_batch(helper, start + 2_000 * took);
+            assert_eq!(backlog.lasts(start + 2_000 * took), 700 * pace);
+        }
+    }
+
+    #[test]
     fn every_claim_is_in_one_batch_with_any_cores_even_if_no_time_passes() {
         for (cores, count) in [(1, 1), (1, 5_000), (2, 129), (3, 9_000), (64, 20_000)] {
             let (mut backlog, now, mut checked) = (Backlog::new(cores), Instant::now(), Vec::new());
             let mut check = |backlog: &mut Backlog<usize>| {
                 let (claims, running) = backlog.start_batch(now);
-                assert!((1..LARGEST_BATCH + LEAST_BATCH).contains(&claims.len()));
+                assert!((1..LARGEST_BATCH + LEAST_BATCH / 2).contains(&claims.len()));
                 checked.extend(claims);
                 backlog.end_batch(running, now);
             };

@@ -55,8 +55,8 @@ impl Deferred {
         }
     }
 
-    /// Has the claims so far checked, without waiting for more. Answers for how long that fills the
-    /// other cores, at least.
+    /// Has the claims so far checked, without waiting for more. Guesses for how long that fills the
+    /// other cores.
     pub(crate) fn close(&mut self) -> Duration {
         let mut progress = self.0.progress.lock();
         progress.backlog.closing = true;
@@ -152,6 +152,7 @@ mod tests {
         deferred.push(claim(b"oak"));
         deferred.close();
         assert!(deferred.settle());
+        assert_eq!(deferred.close(), Duration::ZERO);
         deferred.push(claim(b"elm"));
         assert!(!deferred.settle());
         deferred.push(claim(b"oak"));

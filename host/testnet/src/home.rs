@@ -15,6 +15,8 @@ use tempfile::TempDir;
 
 const FORMAT: u32 = 1;
 const MAX_ORIGIN_BYTES: u64 = 4 << 10;
+/// About as many as the editable form of a chain spec can list.
+const MAX_LISTED_ACCOUNTS: usize = 600_000;
 const PRESET: Preset = Preset::Local;
 
 pub(crate) struct Home {
@@ -128,7 +130,8 @@ fn make_spec(config: &Config) -> Result<String, Error> {
     participants.funded.sort();
     participants.funded.dedup();
     participants.session_blocks = config.session_blocks;
-    let spec = PRESET.spec_with(config.runtime.clone(), participants).to_json(false)?;
+    let is_raw = config.funded.len() > MAX_LISTED_ACCOUNTS;
+    let spec = PRESET.spec_with(config.runtime.clone(), participants).to_json(is_raw)?;
     if config.parachains == 0 {
         Ok(spec)
     } else {

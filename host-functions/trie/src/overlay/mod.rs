@@ -284,8 +284,7 @@ impl Overlay {
             return Err(ReadError::Witness("is no database"));
         };
         let changes = changes(&self.cells);
-        // Threads that share their cores gain nothing, and wait for each other.
-        let on_all_cores = others_busy.as_micros() <= changes.len() as u128 * MICROS_A_CHANGE;
+        let on_all_cores = is_worth_all_cores(changes.len(), others_busy);
         Update::compute(trie, changes, on_all_cores)
     }
 
@@ -338,6 +337,11 @@ impl Overlay {
         self.order.note(index, cell);
         self.update = None;
     }
+}
+
+/// Threads that share their cores with other work gain nothing, and wait for each other.
+pub(crate) fn is_worth_all_cores(changes: usize, others_busy: Duration) -> bool {
+    others_busy.as_micros() <= changes as u128 * MICROS_A_CHANGE
 }
 
 fn changes(cells: &[Cell]) -> Vec<Change> {

@@ -1,10 +1,10 @@
-use std::time::Duration;
-
 use std::sync::Arc;
+use std::time::Duration;
 
 use mortise_crypto::hashing::blake2_256;
 
 use super::*;
+use crate::overlay::is_worth_all_cores;
 use crate::{ReadError, workers};
 
 #[test]
@@ -81,6 +81,15 @@ fn ordered_roots_match_the_oracle() {
         let values: Vec<_> = (0..count).map(|_| random_value(rng)).collect();
         let roots = [crate::ordered_root(&values), crate::root_in_place(None, &values)];
         assert_eq!(roots, [Layout::ordered_trie_root(&values).0; 2], "{count}");
+    }
+}
+
+#[test]
+fn a_root_is_left_to_one_thread_only_if_the_other_cores_are_busy_for_longer() {
+    for (changes, busy_millis, on_all_cores) in
+        [(1, 0, true), (10_000, 20, true), (10_000, 80, false)]
+    {
+        assert_eq!(is_worth_all_cores(changes, Duration::from_millis(busy_millis)), on_all_cores);
     }
 }
 

@@ -21,8 +21,7 @@ use tokio::time::{Instant, sleep_until};
 /// Well within the transfers' lifetime.
 const MAX_SECONDS: u32 = 300;
 const MAX_TRANSFERS: u64 = 5_000_000;
-/// About as many as a chain spec can list.
-const MAX_ACCOUNTS: u32 = 600_000;
+const MAX_ACCOUNTS: u32 = crate::MAX_IN_GENESIS;
 /// More would show nothing new.
 const MAX_IDLE_SECONDS: u32 = 20;
 /// Load that is not measured, while pools and caches fill.

@@ -10,10 +10,12 @@ use mortise_api::{
     Refusal, TransactionSource, ValidateTransaction,
 };
 use mortise_api::{CheckState, IsMigrating, MakeProbe};
-use mortise_chain::{MIGRATION_BLOCKS, REHEARSAL_BUDGETS};
+use mortise_chain::{MIGRATION_BLOCKS, OPEN_BLOCKS, REHEARSAL_BUDGETS, UPGRADE_FITS};
 use mortise_crypto::{Keypair, Scheme};
 use mortise_executor::{Error, Fault, Instance, Purpose};
-use mortise_primitives::{BlockId, Digest, DigestItem, Extrinsic, Header, Slot};
+use mortise_primitives::{
+    BlockId, CODE_KEY, Digest, DigestItem, Extrinsic, Header, PENDING_CODE_KEY, Slot,
+};
 use mortise_trie::{Overlay, Trie};
 use std::collections::BTreeMap;
 
@@ -33,12 +35,17 @@ pub(super) struct Trial<'a> {
     pub(super) blocks: u32,
     /// The fuel that they used, in blocks' budgets.
     budgets: f64,
+    /// How many of them a rehearsal builds, as far as is known.
+    last_rehearsed: u32,
+    /// The hash of the new blob.
+    code: Option<[u8; 32]>,
 }
 
 impl<'a> Trial<'a> {
     /// A trial on the snapshot with `added` in it, the pending code among them.
     pub(super) fn new(blob: &'a Blob, from: &Snapshot, added: &Entries) -> anyhow::Result<Self> {
         let state = with_entries(from.trie.clone(), added)?;
+        let code = state.value_hash(PENDING_CODE_KEY)?;
         Ok(Self {
             blob,
             head: from.block,
@@ -47,6 +54,8 @@ impl<'a> Trial<'a> {
             writes: Writes::new(),
             blocks: 0,
             budgets: 0.0,
+            last_rehearsed: u32::MAX,
+            code,
         })
     }
 
@@ -61,11 +70,8 @@ impl<'a> Trial<'a> {
                 "its migrations take over {MIGRATION_BLOCKS} blocks"
             );
             self.block(None)?;
-            ensure!(
-                self.budgets <= REHEARSAL_BUDGETS,
-                "its migrations need the fuel of over {REHEARSAL_BUDGETS} blocks"
-            );
         }
+        self.last_rehearsed = self.blocks + OPEN_BLOCKS;
         Ok(())
     }
 
@@ -75,14 +81,24 @@ impl<'a> Trial<'a> {
         verdict.unwrap_or(Ok(())).map_err(|problem| anyhow!(problem))
     }
 
-    /// Builds this many more blocks, one of which must take a signed transaction.
+    /// Builds this many more blocks. As in a rehearsal, each half of [`OPEN_BLOCKS`] must take a transaction.
     pub(super) fn go_on(&mut self, blocks: u32) -> anyhow::Result<()> {
+        let first = if blocks >= OPEN_BLOCKS { OPEN_BLOCKS / 2 } else { 0 };
+        self.take_a_transaction(first)?;
+        self.take_a_transaction(blocks - first)
+    }
+
+    /// Builds this many blocks, one of which must take a signed transaction.
+    fn take_a_transaction(&mut self, blocks: u32) -> anyhow::Result<()> {
+        if blocks == 0 {
+            return Ok(());
+        }
         let (mut probe, mut refusal) = (self.make_probe()?, None);
         for _ in 0..blocks {
             let (source, at) = (TransactionSource::External, self.head.hash);
             let validate = |transaction| ValidateTransaction { source, transaction, at };
             let pooled = match probe.clone() {
-                Some(probe) => ask(self.blob, &self.state, &validate(probe))?,
+                Some(probe) => self.ask_as_the_pool(&validate(probe))?,
                 None => None,
             };
             refusal = pooled.and_then(Result::err).map(Refusal::from);
@@ -91,6 +107,12 @@ impl<'a> Trial<'a> {
             probe = probe.filter(|_| refusal.is_some());
         }
         refusal.map_or(Ok(()), |why| Err(anyhow!("it takes no signed transaction: {why}")))
+    }
+
+    fn ask_as_the_pool<C: Call>(&self, question: &C) -> anyhow::Result<Option<C::Output>> {
+        let overlay = Overlay::new(self.state.clone());
+        let answer = call(&mut self.blob.runtime.instance(overlay, Purpose::Query), question);
+        if_served(answer).context("a pool cannot check a transaction")
     }
 
     /// A transaction from an account that the runtime funds for it. Older runtimes make none.
@@ -109,7 +131,12 @@ impl<'a> Trial<'a> {
         transaction: Option<Extrinsic>,
     ) -> anyhow::Result<(Header, Option<Refusal>)> {
         let place = self.blocks + 1;
-        self.build(transaction).with_context(|| format!("its block {place} fails"))
+        let built = self.build(transaction).with_context(|| format!("its block {place} fails"))?;
+        ensure!(
+            self.state.value_hash(CODE_KEY)? == self.code,
+            "its block {place} leaves another runtime at `:code`"
+        );
+        Ok(built)
     }
 
     fn build(
@@ -135,7 +162,7 @@ impl<'a> Trial<'a> {
         let answer =
             call(&mut instance, &ApplyExtrinsics(transaction.into_iter().collect()))?.pop();
         let header = call(&mut instance, &FinalizeBlock)?;
-        self.budgets += instance.spent();
+        self.charge(instance.spent())?;
         header.digest.progress().context("nodes need a `Session` module")?;
         let update = instance.finish()?.into_update()?;
         ensure!(update.root() == header.state_root.0, "its header has the wrong state root");
@@ -143,6 +170,20 @@ impl<'a> Trial<'a> {
         (self.state, self.head, self.slot) = (update.into_trie(), header.id(), slot);
         self.blocks += 1;
         Ok((header, answer.and_then(Result::err)))
+    }
+
+    /// By the limits that an author holds a rehearsal to.
+    fn charge(&mut self, spent: f64) -> anyhow::Result<()> {
+        self.budgets += spent;
+        if self.blocks < self.last_rehearsed {
+            let most = REHEARSAL_BUDGETS * UPGRADE_FITS;
+            ensure!(spent <= UPGRADE_FITS, "it needs nearly all the fuel of a block");
+            ensure!(
+                self.budgets <= most,
+                "with those before, it needs the fuel of over {most} blocks"
+            );
+        }
+        Ok(())
     }
 
     fn slot_millis(&self) -> u32 {

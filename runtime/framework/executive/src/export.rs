@@ -9,7 +9,6 @@ macro_rules! export {
     ($runtime:ty, $version:expr $(,)?) => {
         /// Runs the runtime API `method` on SCALE-encoded arguments, as a host does through the
         /// blob. `None` means that there is no such method.
-        #[allow(unexpected_cfgs)]
         pub fn call(method: &str, input: &[u8]) -> Option<$crate::framework::prelude::Vec<u8>> {
             fn __version() -> $crate::Version {
                 // Set by `--watch`, whose every build must be an upgrade of the one before.
@@ -20,23 +19,24 @@ macro_rules! export {
             }
 
             // The builder's first pass has this alone. Its second has the result.
-            #[cfg(mortise_describing)]
-            #[allow(unsafe_code)]
-            #[unsafe(no_mangle)]
-            extern "C" fn mortise_describe() -> u64 {
-                let described = $crate::describe::<$runtime>(__version()).leak();
-                ((described.as_ptr().addr() as u64) << 32) | described.len() as u64
-            }
-            if ::core::cfg!(mortise_describing) {
+            $crate::if_builder_set!(mortise_describing {
+                #[allow(unsafe_code)]
+                #[unsafe(no_mangle)]
+                extern "C" fn mortise_describe() -> u64 {
+                    let described = $crate::describe::<$runtime>(__version()).leak();
+                    ((described.as_ptr().addr() as u64) << 32) | described.len() as u64
+                }
+            } else {});
+            // So that the first pass links none of the rest.
+            if $crate::if_builder_set!(mortise_describing { true } else { false }) {
                 return None;
             }
-            #[cfg(mortise_described)]
-            let about = $crate::About::described(
-                __version(),
-                ::core::include_bytes!(::core::env!("MORTISE_DESCRIPTION")),
-            );
-            #[cfg(not(mortise_described))]
-            let about = $crate::About::of::<$runtime>(__version());
+            let about = $crate::if_builder_set!(mortise_described {
+                $crate::About::described(
+                    __version(),
+                    ::core::include_bytes!(::core::env!("MORTISE_DESCRIPTION")),
+                )
+            } else { $crate::About::of::<$runtime>(__version()) });
 
             // The builder sets this for `mortise bench`, and unsets it for every other build.
             if const { ::core::option_env!("MORTISE_BUILD_BENCHMARKS").is_some() }

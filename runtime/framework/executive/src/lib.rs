@@ -31,6 +31,8 @@ mod transaction;
 pub use benchmarks::answer_benchmarks;
 pub use era::Era;
 pub use extrinsic::{MAX_CALL_DEPTH, MAX_CALL_MEMORY_BYTES, MultiSignature};
+#[doc(hidden)]
+pub use mortise_macros::if_builder_set;
 pub use mortise_macros::runtime;
 pub use mortise_system::System;
 

@@ -7,7 +7,7 @@ mod module;
 mod names;
 mod runtime;
 
-use proc_macro::TokenStream;
+use proc_macro::{TokenStream, TokenTree};
 
 /// Makes a struct a runtime module.
 ///
@@ -43,4 +43,18 @@ pub fn calls(arguments: TokenStream, input: TokenStream) -> TokenStream {
 #[proc_macro]
 pub fn runtime(input: TokenStream) -> TokenStream {
     runtime::expand(input.into()).unwrap_or_else(syn::Error::into_compile_error).into()
+}
+
+/// `if_builder_set!(name { .. } else { .. })` keeps the first part if rustc was given `--cfg=name`.
+///
+/// `#[cfg(name)]` would need a lint allowed, which fails in a crate that forbids it.
+#[doc(hidden)]
+#[proc_macro]
+pub fn if_builder_set(input: TokenStream) -> TokenStream {
+    let [name, TokenTree::Group(set), _else, TokenTree::Group(unset)] = &Vec::from_iter(input)[..]
+    else {
+        panic!("expected `name {{ .. }} else {{ .. }}`")
+    };
+    let flag = format!("--cfg={name}");
+    if std::env::args_os().any(|argument| argument == *flag) { set } else { unset }.stream()
 }

@@ -13,10 +13,11 @@ pub use with_counter::*;
 use alloc::vec;
 use core::hint::black_box;
 use mortise_framework::{
-    Place,
-    host::{bls, storage},
+    Bill, Fees, InclusionFee, InherentData, MakesInherent, OptionalInherent, Place,
+    api::InvalidTransaction,
+    host::{REVISION, bls, code, storage},
     prelude::*,
-    primitives::{CODE_KEY, DigestItem, ENGINE},
+    primitives::{CODE_KEY, Commitment, DigestItem, ENGINE, Justification},
 };
 use mortise_system::{add_to_digest, block_number};
 
@@ -46,6 +47,11 @@ pub enum Fault {
     OverTheBudget,
     /// Too late for a rehearsal to see.
     TrapsLater,
+    HookNeedsLaterHost,
+    /// Checking a transaction fits an author's budget, and not the pool's.
+    ChargingCostly,
+    JustificationSpoilsItsBlock,
+    JustificationSpoilsTheNext,
 }
 
 /// A counter that can no longer be raised, and a map that takes several blocks to migrate.
@@ -67,6 +73,13 @@ impl Counter {
     /// Makes the runtime trap at the end of the block that is this many after the present one.
     #[call(index = 2, weight = Weight::micros(2).reads(1).writes(1))]
     pub fn spoil(&self, _: Signed, blocks: BlockNumber) -> Outcome {
+        self.spoilt.set(&(block_number() + blocks));
+        Ok(())
+    }
+
+    /// As `spoil`, by an author who has a justification.
+    #[call(index = 3, weight = Weight::micros(2).reads(1).writes(1))]
+    pub fn spoil_unasked(&self, _: OptionalInherent, blocks: BlockNumber) -> Outcome {
         self.spoilt.set(&(block_number() + blocks));
         Ok(())
     }
@@ -99,7 +112,35 @@ fn burn(percent: u32) {
     (0..percent * 20).for_each(|_| _ = bls::verify(&[0; 96], &[], &[0; 48]));
 }
 
+impl MakesInherent for Counter {
+    fn make_inherent(&self, data: &InherentData) -> Option<CounterCall> {
+        data.get::<(Commitment, Justification)>(InherentData::FINALITY)?;
+        let faults = [Fault::JustificationSpoilsItsBlock, Fault::JustificationSpoilsTheNext];
+        let blocks = faults.into_iter().position(|fault| self.has(fault))? as BlockNumber;
+        Some(CounterCall::SpoilUnasked { blocks })
+    }
+}
+
+impl Fees for Counter {
+    fn weight_fee(&self, weight: Weight) -> Balance {
+        TRANSACTION_PAYMENT.weight_fee(weight)
+    }
+
+    fn quote(&self, weight: Weight, bytes: u32) -> InclusionFee {
+        TRANSACTION_PAYMENT.quote(weight, bytes)
+    }
+
+    fn charge(&self, bill: &Bill) -> Result<u64, InvalidTransaction> {
+        burn(70);
+        TRANSACTION_PAYMENT.charge(bill)
+    }
+}
+
 impl Hooks for Counter {
+    fn fees(&self) -> Option<&dyn Fees> {
+        self.has(Fault::ChargingCostly).then_some(self)
+    }
+
     fn on_upgrade(&self, _: u32) {
         self.since.set(&block_number());
     }
@@ -128,6 +169,7 @@ impl Hooks for Counter {
             10 if self.has(Fault::SessionGarbled) => {
                 add_to_digest(DigestItem::Consensus(ENGINE, vec![1]));
             }
+            10 if self.has(Fault::HookNeedsLaterHost) => _ = code::version(&[], REVISION + 1),
             10 if self.has(Fault::HalfTheBudget) => burn(60),
             10 if self.has(Fault::NearTheBudget) => burn(85),
             10 if self.has(Fault::OverTheBudget) => burn(200),

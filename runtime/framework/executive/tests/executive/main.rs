@@ -1,6 +1,8 @@
 //! The executive, through the calls that a node makes, on a small runtime with two inherents.
 
 #![allow(missing_docs, unreachable_pub)]
+// `export!` must compile in a crate that does this.
+#![forbid(unexpected_cfgs)]
 
 mod about;
 mod blocks;
