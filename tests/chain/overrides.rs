@@ -5,11 +5,14 @@ use codec::Encode;
 use mortise_chain::{
     BadBlock, Chain, ChainError, FinalizeError, ImportError, Override, Overrides, Warrant,
 };
-use mortise_primitives::{Block, BlockId, ForcedSession, Hash, Justification, JustificationError};
+use mortise_crypto::{Keypair, Scheme};
+use mortise_primitives::{
+    Block, BlockId, CODE_KEY, DigestItem, ForcedSession, Hash, Justification, JustificationError,
+};
 use mortise_service::{ChainSpec, Error, Folder, Preset, dev_validator, open_chain};
 use mortise_tests::{COUNTER_V1, COUNTER_V2, Node, Scratch, account, mortise, to_hex};
 use serde_json::{Value, json};
-use std::{fs, path::Path};
+use std::{fs, iter, path::Path};
 
 const LATER: Warrant = Warrant::Clock { now_millis: u64::MAX };
 
@@ -86,6 +89,29 @@ fn a_forced_session_makes_its_anchor_final_and_drops_what_followed_it() {
         chain.import(first.clone(), LATER).unwrap();
         assert_eq!(chain.session_at(3).unwrap(), Some(3));
         refuses(&forge.chain, first, "lacks the forced session");
+    })
+}
+
+#[test]
+fn an_author_builds_with_substitute_code_although_the_old_code_does_not_load() {
+    with_forge(Some(COUNTER_V1), |Forge { chain, scratch, .. }| {
+        let mut builder = chain.build(&chain.genesis_hash(), slot(1)).unwrap();
+        builder.instance().unwrap().overlay().set(CODE_KEY.into(), b"junk".into());
+        let built = builder.finish().unwrap();
+        let alice = Keypair::from_uri(Scheme::Ed25519, "//Alice").unwrap();
+        let seal = alice.sign(&built.header().hash().0);
+        let after = chain.add_built(built, &seal).unwrap();
+        assert!(chain.runtime_version(&after.hash).is_err());
+        drop(chain);
+
+        let code = fs::read(COUNTER_V2).unwrap();
+        let substitute = Override { after, session: None, code: Some(code.into()) };
+        let spec = spec(Some(COUNTER_V1), [substitute]);
+        let folder = Folder::new(Path::new(&scratch.path("forge")), &spec.id);
+        let chain = open_chain(&spec, &folder, None).unwrap();
+        let (built, _) =
+            mortise_authoring::build(&chain, &after.hash, slot(2), iter::empty, || false).unwrap();
+        assert!(built.header().digest.logs.contains(&DigestItem::RuntimeEnvironmentUpdated));
     })
 }
 

@@ -10,7 +10,7 @@ use mortise_primitives::{Block, BlockId, DigestItem, Extrinsic, Header};
 use mortise_tests::{COUNTER_BROKEN, COUNTER_V1, Wallet, to_hex, wait_for};
 use mortise_trie::Overlay;
 use serde_json::json;
-use std::slice;
+use std::{iter, slice};
 
 const SOUND: u32 = 0;
 
@@ -193,6 +193,21 @@ fn an_author_leaves_out_a_justification_that_spoils_its_block_or_the_next() {
             }
         })
     }
+}
+
+#[test]
+fn an_author_keeps_the_justification_if_no_block_can_be_built_without_it() {
+    with_forge(Some(COUNTER_V1), |forge| {
+        let head = migrated(&forge, Fault::JustificationSpoilsTheNext as u32);
+        forge.chain.finalize(&head.hash, &forge.justify("//Alice", head)).unwrap();
+        // From here on, each block's justification puts the trap off by one block.
+        let head = forge.add(head.hash, slot(9), &[]);
+        assert!(forge.chain.build_bare(&head.hash, slot(10)).unwrap().finish().is_err());
+        let (built, _) =
+            mortise_authoring::build(&forge.chain, &head.hash, slot(10), iter::empty, || false)
+                .unwrap();
+        assert_eq!(built.extrinsics().len(), 2);
+    })
 }
 
 #[test]

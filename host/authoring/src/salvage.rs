@@ -29,15 +29,16 @@ pub fn build<I: Iterator<Item = Extrinsic>>(
         Err(failure) => failure,
     };
     let suspects: Vec<_> = ready().take(offered).collect();
-    if let Ok(empty) = usual.attempt(&[])? {
+    if !suspects.is_empty()
+        && let Ok(empty) = usual.attempt(&[])?
+    {
         return usual.without_culprits(suspects, empty, failure, time_is_up);
     }
 
     let bare = Recipe { is_bare: true, ..usual };
     let Ok(empty) = bare.attempt(&[])? else {
         // Nothing in the block is to blame, and a transaction may be the upgrade that helps.
-        let (builder, filled) = bare.filled(&suspects)?;
-        return Ok((builder.finish()?, filled));
+        return usual.untried(&suspects).or_else(|_| bare.untried(&suspects));
     };
     tracing::warn!("Leaving out the justification and candidates, after which {failure}");
     let whole = bare.attempt(&suspects)?;
@@ -79,6 +80,12 @@ impl Recipe<'_> {
     fn attempt(self, transactions: &[Extrinsic]) -> Result<Attempt, ChainError> {
         let (builder, filled) = self.filled(transactions)?;
         self.finish(builder, filled)
+    }
+
+    /// The block, whether or not it can have a child.
+    fn untried(self, transactions: &[Extrinsic]) -> Result<Made, ChainError> {
+        let (builder, filled) = self.filled(transactions)?;
+        Ok((builder.finish()?, filled))
     }
 
     /// `best` is the block without transactions, and `failure` that of the block with all of them.

@@ -91,6 +91,10 @@ impl Chain {
     /// Fails if the runtime is on probation and could not build an empty child of `built`. An author
     /// asks before it seals, so that nothing in its block leaves a new runtime unable to go on.
     pub fn try_child(&self, built: &Built) -> Result<(), ChainError> {
+        // The runtime that a substitute replaces may be past loading.
+        if built.parent.substitute().is_some() {
+            return Ok(());
+        }
         let on_probation = match self.call(&built.parent.block.hash, &IsOnProbation) {
             Err(error) if error.is_runtime_fault() => false,
             answer => answer?,
@@ -111,7 +115,7 @@ impl Chain {
 }
 
 /// A hook cannot be left out as a transaction can, so one that asks for a later host would stop every
-/// node that lacks it.
+/// node that lacks it. If the others finalize that runtime, this node still stops, at that hook.
 fn blame_for_outdated(error: ChainError) -> ChainError {
     match error {
         ChainError::Machine(MachineFault::Outdated(lacked)) => {

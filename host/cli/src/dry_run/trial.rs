@@ -83,16 +83,16 @@ impl<'a> Trial<'a> {
 
     /// Builds this many more blocks. As in a rehearsal, each half of [`OPEN_BLOCKS`] must take a transaction.
     pub(super) fn go_on(&mut self, blocks: u32) -> anyhow::Result<()> {
-        let first = if blocks >= OPEN_BLOCKS { OPEN_BLOCKS / 2 } else { 0 };
-        self.take_a_transaction(first)?;
-        self.take_a_transaction(blocks - first)
+        let Some(rest) = blocks.checked_sub(OPEN_BLOCKS) else {
+            return self.take_a_transaction(blocks);
+        };
+        self.take_a_transaction(OPEN_BLOCKS / 2)?;
+        self.take_a_transaction(OPEN_BLOCKS / 2)?;
+        (0..rest).try_for_each(|_| self.block(None).map(drop))
     }
 
     /// Builds this many blocks, one of which must take a signed transaction.
     fn take_a_transaction(&mut self, blocks: u32) -> anyhow::Result<()> {
-        if blocks == 0 {
-            return Ok(());
-        }
         let (mut probe, mut refusal) = (self.make_probe()?, None);
         for _ in 0..blocks {
             let (source, at) = (TransactionSource::External, self.head.hash);
@@ -109,10 +109,12 @@ impl<'a> Trial<'a> {
         refusal.map_or(Ok(()), |why| Err(anyhow!("it takes no signed transaction: {why}")))
     }
 
-    fn ask_as_the_pool<C: Call>(&self, question: &C) -> anyhow::Result<Option<C::Output>> {
+    fn ask_as_the_pool<C: Call>(&mut self, question: &C) -> anyhow::Result<Option<C::Output>> {
         let overlay = Overlay::new(self.state.clone());
-        let answer = call(&mut self.blob.runtime.instance(overlay, Purpose::Query), question);
-        if_served(answer).context("a pool cannot check a transaction")
+        let mut instance = self.blob.runtime.instance(overlay, Purpose::Query);
+        let answer = if_served(call(&mut instance, question));
+        let answer = answer.and_then(|answer| self.charge(instance.spent()).map(|()| answer));
+        answer.context("a pool cannot check a transaction")
     }
 
     /// A transaction from an account that the runtime funds for it. Older runtimes make none.
@@ -177,7 +179,7 @@ impl<'a> Trial<'a> {
         self.budgets += spent;
         if self.blocks < self.last_rehearsed {
             let most = REHEARSAL_BUDGETS * UPGRADE_FITS;
-            ensure!(spent <= UPGRADE_FITS, "it needs nearly all the fuel of a block");
+            ensure!(spent <= UPGRADE_FITS, "it needs nearly all the fuel that it may have");
             ensure!(
                 self.budgets <= most,
                 "with those before, it needs the fuel of over {most} blocks"
