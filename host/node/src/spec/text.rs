@@ -23,10 +23,12 @@ pub(super) fn decode(bytes: Vec<u8>) -> Option<String> {
 pub(super) fn parse<'a, T: Deserialize<'a>>(json: &'a str) -> serde_json::Result<T> {
     let mut parser = serde_json::Deserializer::from_str(json);
     let value = serde_path_to_error::deserialize(&mut parser).map_err(|error| {
-        if error.path().iter().len() == 0 {
+        // Where a key should have been, the path ends in `?`.
+        let path = error.path().to_string();
+        if error.path().iter().len() == 0 || path == "?" {
             return error.into_inner();
         }
-        let field = error.path().to_string();
+        let field = path.strip_suffix(".?").unwrap_or(&path);
         Error::custom(format!("in `{}`, {}", field.escape_debug(), error.inner()))
     })?;
     parser.end()?;
@@ -78,5 +80,17 @@ impl<'de> Visitor<'de> for DistinctKeys {
             }
         }
         Ok(self)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_comma_before_the_end_of_an_object_is_blamed_on_that_object() {
+        let error = |json| parse::<serde_json::Value>(json).unwrap_err().to_string();
+        assert_eq!(error(r#"{"a": 1,}"#), "trailing comma at line 1 column 9");
+        assert_eq!(error(r#"{"a": {"b": 1,}}"#), "in `a`, trailing comma at line 1 column 15");
     }
 }
