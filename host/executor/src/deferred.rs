@@ -21,14 +21,14 @@ struct Shared {
 
 struct Progress {
     backlog: Backlog<Claim>,
-    /// Tasks in the thread pool, started or not.
-    helpers: usize,
+    /// Helpers in the thread pool, started or not.
+    spawned: usize,
     failed: bool,
 }
 
 impl Progress {
     fn has_all_helpers(&self) -> bool {
-        self.helpers >= self.backlog.helpers()
+        self.spawned >= self.backlog.helpers()
     }
 }
 
@@ -36,7 +36,7 @@ impl Deferred {
     /// It skips the claims that `verified` knows.
     pub(crate) fn new(verified: Arc<Verified>) -> Self {
         let backlog = Backlog::new(rayon::current_num_threads());
-        let progress = Mutex::new(Progress { backlog, helpers: 0, failed: false });
+        let progress = Mutex::new(Progress { backlog, spawned: 0, failed: false });
         Self(Arc::new(Shared { verified, progress, batch_ended: Condvar::new() }))
     }
 
@@ -80,12 +80,12 @@ impl Deferred {
 
     fn call_helper(&self, progress: &mut Progress) {
         if progress.backlog.has_batch() && !progress.has_all_helpers() {
-            progress.helpers += 1;
+            progress.spawned += 1;
             let shared = self.0.clone();
             rayon::spawn(move || {
                 let mut progress = shared.progress.lock();
                 shared.check_batches(&mut progress);
-                progress.helpers -= 1;
+                progress.spawned -= 1;
             });
         }
     }
