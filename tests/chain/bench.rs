@@ -34,6 +34,13 @@ fn a_transfer_takes_no_more_instructions_or_host_calls_than_it_did() {
 }
 
 #[test]
+fn a_cold_run_imports_into_the_database_that_it_closed() {
+    let size = ["--accounts", "1024", "--transfers", "256", "--blocks", "1"];
+    let report = mortise(&[&["bench", "import", "--cold", "--json"], &size[..]].concat()).json();
+    assert!(report["import_per_s"].as_u64().unwrap() > 0, "{report}");
+}
+
+#[test]
 fn a_run_that_would_reuse_accounts_or_overfill_a_block_is_refused() {
     bench("39", "10").fails_with("needs 40 accounts");
     bench("60000", "15000").fails_with("of a block's 15000 transfers");

@@ -5,7 +5,7 @@ use mortise_chain::{Chain, ChainError, account_key};
 use mortise_crypto::hashing::{blake2_128, blake2_256};
 use mortise_primitives::AccountId;
 use rayon::prelude::*;
-use std::{fs, io, ops::Range, path::Path};
+use std::ops::Range;
 
 const IN_A_BLOCK: usize = 200_000;
 
@@ -26,15 +26,4 @@ pub(crate) fn add(chain: &Chain, model: AccountId, numbers: Range<u32>) -> Resul
         crate::finalize(chain, seal_and_store(chain, builder.finish()?)?)?;
     }
     Ok(())
-}
-
-/// Copies a closed database.
-pub(crate) fn copy(from: &Path, to: &Path) -> io::Result<()> {
-    fs::create_dir(to)?;
-    fs::read_dir(from)?.try_for_each(|file| {
-        let name = file?.file_name();
-        fs::copy(from.join(&name), to.join(&name))?;
-        // Or its writing would share the disk with what is measured.
-        fs::File::open(to.join(name))?.sync_all()
-    })
 }

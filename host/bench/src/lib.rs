@@ -6,6 +6,7 @@
 
 mod counts;
 mod crowd;
+mod files;
 mod memory;
 mod metadata;
 pub mod network;
@@ -84,7 +85,7 @@ pub enum Error {
     Incomplete { succeeded: usize, offered: usize },
     #[error("a transfer is invalid: {0}")]
     Invalid(#[from] mortise_api::TransactionValidityError),
-    #[error("cannot copy the database: {0}")]
+    #[error("cannot copy or uncache the database: {0}")]
     Copy(#[from] std::io::Error),
     #[error(transparent)]
     Client(#[from] mortise_client::Error),
@@ -103,9 +104,27 @@ struct Authored {
     justification: Justification,
 }
 
+/// Whether a node has read its state into memory before it is measured.
+#[derive(Clone, Copy, PartialEq)]
+enum Start {
+    Ready,
+    Cold,
+}
+
 impl Workload {
     /// Runs with its databases in `folder`, telling `progress` of each stage.
     pub fn run(self, folder: &Path, progress: impl Fn(&str)) -> Result<Rates, Error> {
+        self.measure(folder, Start::Ready, progress)
+    }
+
+    /// As [`Self::run`], but the importer starts as after a reboot, with nothing cached, and its first
+    /// block is timed too.
+    #[doc(hidden)]
+    pub fn run_cold(self, folder: &Path, progress: impl Fn(&str)) -> Result<Rates, Error> {
+        self.measure(folder, Start::Cold, progress)
+    }
+
+    fn measure(self, folder: &Path, start: Start, progress: impl Fn(&str)) -> Result<Rates, Error> {
         let senders = u128::from(self.transfers) * (u128::from(self.blocks) + 1);
         let listed = self.accounts.min(MAX_IN_GENESIS);
         if 2 * senders > u128::from(listed) {
@@ -118,18 +137,21 @@ impl Workload {
             || Executor::from_environment(Some(folder.join("compiled"))).map_err(ChainError::from);
         let genesis = genesis(&executor()?, &accounts)?;
         // Each node has its own executor, and so its own memory of checked signatures.
-        let open = |name| {
+        let open = |name, start| {
             let is_made = folder.join(name).exists();
-            let store = Store::open(&folder.join(name), None)?;
+            let mut store = Store::open(&folder.join(name), None)?;
+            if start == Start::Ready {
+                store.wait_for_preload();
+            }
             Chain::open(store, executor()?, (!is_made).then_some(&genesis))
         };
         if self.accounts > listed {
             progress("Adding the other accounts");
-            crowd::add(&open("author")?, accounts.ids[0], listed..self.accounts)?;
-            crowd::copy(&folder.join("author"), &folder.join("importer"))?;
+            crowd::add(&open("author", Start::Ready)?, accounts.ids[0], listed..self.accounts)?;
+            files::copy(&folder.join("author"), &folder.join("importer"))?;
         }
 
-        let author = open("author")?;
+        let author = open("author", Start::Ready)?;
         let few = accounts.transfers(&author, 0..self.transfers.min(VALIDATED_TOGETHER as u32))?;
         let counts = counts::count(&author, author.best_lineage().next_slot(), &few)?;
         progress("Authoring");
@@ -145,18 +167,22 @@ impl Workload {
         drop(author);
 
         progress("Starting a second node");
-        let importer = open("importer")?;
+        if start == Start::Cold {
+            drop(open("importer", Start::Ready)?);
+            files::uncache(&folder.join("importer"))?;
+        }
+        let importer = open("importer", start)?;
         progress("Importing");
-        import_blocks(&importer, &blocks[..1])?;
-        let (importing, resident_mib) =
-            memory::peak_during(|| import_blocks(&importer, &blocks[1..]));
+        let (warm_up, timed) = blocks.split_at(usize::from(start == Start::Ready));
+        import_blocks(&importer, warm_up)?;
+        let (importing, resident_mib) = memory::peak_during(|| import_blocks(&importer, timed));
         drop(importer);
 
         progress("Checking signatures alone");
-        let measured = f64::from(self.transfers) * f64::from(self.blocks);
+        let rate = |blocks, time: Duration| f64::from(self.transfers) * blocks / time.as_secs_f64();
         Ok(Rates {
-            author: measured / authoring.as_secs_f64(),
-            import: measured / importing?.as_secs_f64(),
+            author: rate(f64::from(self.blocks), authoring),
+            import: rate(timed.len() as f64, importing?),
             signature_limit: signatures::limit(),
             counts,
             resident_mib,

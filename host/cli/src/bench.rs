@@ -62,6 +62,9 @@ pub(crate) struct ImportArgs {
     /// Make every transfer pay the same account.
     #[arg(long)]
     one_receiver: bool,
+    /// Import as just after a reboot, from a database that is not in memory and with no warm-up.
+    #[arg(long)]
+    cold: bool,
     /// A folder on the disk to measure [default: the system's temporary folder].
     #[arg(long, short = 'd', value_name = "PATH")]
     base_path: Option<PathBuf>,
@@ -155,12 +158,13 @@ fn resharing(ResharingArgs { validators, json }: ResharingArgs) -> anyhow::Resul
 }
 
 fn import(args: ImportArgs) -> anyhow::Result<()> {
-    let ImportArgs { accounts, transfers, blocks, one_receiver, base_path, json } = args;
+    let ImportArgs { accounts, transfers, blocks, one_receiver, cold, base_path, json } = args;
     let base = base_path.unwrap_or_else(std::env::temp_dir);
     let folder = tempfile::TempDir::with_prefix_in("mortise-bench-", base)?;
     let workload =
         Workload { accounts, transfers: transfers.get(), blocks: blocks.get(), one_receiver };
-    let rates = workload.run(folder.path(), |stage| eprintln!("{stage}"))?;
+    let run = if cold { Workload::run_cold } else { Workload::run };
+    let rates = run(workload, folder.path(), |stage: &str| eprintln!("{stage}"))?;
     if json {
         let report = serde_json::json!({
             "accounts": accounts,

@@ -154,18 +154,6 @@ pub(crate) fn peek<T>(
     attempt().map_err(|fault| unavailable(directory, fault))
 }
 
-/// Has the system start to read a value. Touching one that it has not cached waits for each page in turn.
-#[allow(unsafe_code)]
-pub(crate) fn read_ahead(value: &[u8]) {
-    // SAFETY: this advice changes no memory, and an error only means that it was not taken.
-    unsafe {
-        let page_bytes = usize::try_from(libc::sysconf(libc::_SC_PAGESIZE)).unwrap_or(0).max(1);
-        let before = value.as_ptr().addr() % page_bytes;
-        let start = value.as_ptr().wrapping_sub(before).cast_mut().cast();
-        libc::madvise(start, before + value.len(), libc::MADV_WILLNEED);
-    }
-}
-
 /// Deletes the directory, whatever it holds, unless a store has it open.
 pub(crate) fn destroy(directory: &Path) -> Result<(), StoreError> {
     let failed = |error| unavailable(directory, error);

@@ -3,11 +3,15 @@
 //! Headers, bodies and justifications are opaque bytes. `docs/storage.md` has the format.
 
 mod cache;
+mod chunk;
 mod database;
 mod error;
 mod forks;
 mod jobs;
+mod paging;
+mod preload;
 mod queue;
+mod reads;
 mod rows;
 mod segments;
 mod size;

@@ -6,89 +6,20 @@
 //! a third of a time on average, and a segment holds under four times the records in use. Both are
 //! by count: in bytes, more is copied and less is wasted, as small patches are released first.
 
-use std::io::{self, Write};
 use std::sync::Arc;
 
 use codec::Encode;
-use heed::{RoTxn, RwTxn};
+use heed::RwTxn;
 use mortise_trie::records::{RecordId, warm};
 
-use crate::database::{Table, read_ahead};
+use crate::chunk::{self, Chunk, SEGMENT_BYTES, Stored, Tail, split};
+use crate::database::Table;
 use crate::error::Fault;
+use crate::paging::read_ahead;
 use crate::rows::{Kind, PIECE_BYTES, checksum};
 
-const SEGMENT_BYTES: usize = 10;
 /// A longer record is a row of its own, and is deleted as soon as it is released.
 const MAX_CHUNKED_BYTES: usize = 8 << 10;
-
-/// What follows the segment in an id.
-type Tail = [u8; RecordId::BYTES - SEGMENT_BYTES];
-/// A chunk starts with a count and, for each record, its tail and where it ends.
-type Line = [u8; size_of::<Tail>() + 2];
-
-const DAMAGED: Fault = Fault::Damaged("a chunk of records does not decode");
-
-fn split(id: &RecordId) -> (&[u8], Tail) {
-    let (segment, tail) = id.0.split_last_chunk().expect("an id is longer than its tail");
-    (segment, *tail)
-}
-
-/// A record with its checksum, which is carried along unchecked until somebody reads the record.
-struct Stored<'a> {
-    tail: Tail,
-    record: &'a [u8],
-    sum: [u8; 8],
-}
-
-impl Stored<'_> {
-    /// All that it takes in a chunk.
-    fn bytes(&self) -> usize {
-        size_of::<Line>() + self.record.len() + self.sum.len()
-    }
-}
-
-struct Chunk<'a> {
-    lines: &'a [Line],
-    data: &'a [u8],
-}
-
-impl<'a> Chunk<'a> {
-    fn parse(bytes: &'a [u8]) -> Result<Self, Fault> {
-        let (count, rest) = bytes.split_first_chunk().ok_or(DAMAGED)?;
-        let length = usize::from(u16::from_le_bytes(*count)) * size_of::<Line>();
-        let (lines, data) = rest.split_at_checked(length).ok_or(DAMAGED)?;
-        Ok(Self { lines: lines.as_chunks().0, data })
-    }
-
-    fn at(&self, index: usize) -> Result<Stored<'a>, Fault> {
-        let end = |&[.., low, high]: &Line| usize::from(u16::from_le_bytes([low, high]));
-        let line @ [tail @ .., _, _] = &self.lines[index];
-        let start = self.lines[..index].last().map_or(0, end);
-        let stored = self.data.get(start..end(line)).and_then(<[u8]>::split_last_chunk);
-        stored.map(|(record, sum)| Stored { tail: *tail, record, sum: *sum }).ok_or(DAMAGED)
-    }
-}
-
-/// The record, unless it has been deleted.
-pub(crate) fn read(
-    table: Table,
-    txn: &RoTxn<'_>,
-    id: RecordId,
-) -> Result<Option<Arc<[u8]>>, Fault> {
-    let (segment, tail) = split(&id);
-    if let Some((key, chunk)) = table.get_greater_than_or_equal_to(txn, &Kind::Chunk.key(&id.0))?
-        && key.starts_with(&Kind::Chunk.key(segment))
-        && let chunk = Chunk::parse(chunk)?
-        && let Ok(index) = chunk.lines.binary_search_by_key(&tail, |&[tail @ .., _, _]| tail)
-    {
-        let Stored { record, sum, .. } = chunk.at(index)?;
-        if sum != checksum(&id.0, record) {
-            return Err(Fault::Damaged("a record fails its checksum"));
-        }
-        return Ok(Some(Arc::from(record)));
-    }
-    Ok(Kind::Large.row(table, &id.0).get(txn)?.map(Arc::from))
-}
 
 /// Stores all the records of one version, sorted by id.
 pub(crate) fn write(
@@ -134,23 +65,8 @@ fn write_segment(
         let (now, later) = records.split_at(fitting.count().max(1));
         let key = Kind::Chunk.key(&[segment, &now[now.len() - 1].tail].concat());
         let length = size_of::<u16>() + now.iter().map(Stored::bytes).sum::<usize>();
-        table.put_reserved(txn, &key, length, |chunk| write_chunk(chunk, now))?;
+        table.put_reserved(txn, &key, length, |bytes| chunk::write(bytes, now))?;
         records = later;
-    }
-    Ok(())
-}
-
-fn write_chunk(chunk: &mut impl Write, records: &[Stored<'_>]) -> io::Result<()> {
-    chunk.write_all(&(records.len() as u16).to_le_bytes())?;
-    let mut end = 0;
-    for stored in records {
-        end += stored.record.len() + stored.sum.len();
-        chunk.write_all(&stored.tail)?;
-        chunk.write_all(&(end as u16).to_le_bytes())?;
-    }
-    for stored in records {
-        chunk.write_all(stored.record)?;
-        chunk.write_all(&stored.sum)?;
     }
     Ok(())
 }
@@ -205,8 +121,8 @@ fn release_chunked(
     let mut kept = Vec::new();
     for pair in table.prefix_iter(txn, &Kind::Chunk.key(segment))? {
         let chunk = Chunk::parse(pair?.1)?;
-        for (index, [tail @ .., _, _]) in chunk.lines.iter().enumerate() {
-            if tails.binary_search(tail).is_err() {
+        for (index, tail) in chunk.tails().enumerate() {
+            if tails.binary_search(&tail).is_err() {
                 let Stored { tail, record, sum } = chunk.at(index)?;
                 kept.push((tail, record.to_vec(), sum));
             }

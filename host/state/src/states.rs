@@ -14,7 +14,7 @@ use crate::cache::Cache;
 use crate::database::Database;
 use crate::queue::Queue;
 use crate::spares::Spares;
-use crate::{Finalized, StoreError, segments};
+use crate::{Finalized, StoreError, reads};
 
 /// A longer record is cached only once it is read: most, such as a block's events, never are.
 const MAX_PRECACHED_BYTES: usize = 32 << 10;
@@ -61,14 +61,13 @@ impl States {
         for (id, place) in &mut missing {
             **place = self.queue.find(|block| block.record(**id));
         }
+        let mut unqueued = Vec::from_iter(missing.iter_mut().filter(|(_, place)| place.is_none()));
+        let ids = Vec::from_iter(unqueued.iter().map(|(id, _)| **id));
         // The transaction starts after the look in the queue, so it has whatever had left that.
-        let stored = self.database.read(|table, txn| {
-            for (id, place) in missing.iter_mut().filter(|(_, place)| place.is_none()) {
-                **place = segments::read(table, txn, **id)?;
-            }
-            Ok(())
-        });
-        stored.map_err(StoreError::from)?;
+        let stored = self.database.read(|table, txn| reads::records(table, txn, &ids));
+        for ((_, place), record) in unqueued.iter_mut().zip(stored.map_err(StoreError::from)?) {
+            **place = record;
+        }
         let read = missing.iter().filter_map(|(id, it)| Some((**id, it.as_ref()?)));
         self.cache.insert_all(&Vec::from_iter(read));
         for (id, place) in missing.into_iter().filter(|(_, place)| place.is_none()) {

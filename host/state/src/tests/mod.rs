@@ -1,6 +1,8 @@
 //! Seeded chains whose states are checked against plain maps.
 
 mod chains;
+#[cfg(target_os = "linux")]
+mod cold;
 mod refusals;
 mod spares;
 mod warps;
