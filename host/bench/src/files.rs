@@ -22,3 +22,15 @@ pub(crate) fn uncache(folder: &Path) -> io::Result<()> {
     }
     Ok(())
 }
+
+/// Whether [`uncache`] has any effect in `folder`.
+#[cfg(target_os = "linux")]
+pub(crate) fn can_uncache(folder: &Path) -> io::Result<bool> {
+    const TMPFS: rustix::fs::FsWord = 0x0102_1994;
+    Ok(rustix::fs::statfs(folder)?.f_type != TMPFS)
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(crate) fn can_uncache(_: &Path) -> io::Result<bool> {
+    Ok(false)
+}

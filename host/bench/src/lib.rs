@@ -137,21 +137,19 @@ impl Workload {
             || Executor::from_environment(Some(folder.join("compiled"))).map_err(ChainError::from);
         let genesis = genesis(&executor()?, &accounts)?;
         // Each node has its own executor, and so its own memory of checked signatures.
-        let open = |name, start| {
+        let open = |name| {
             let is_made = folder.join(name).exists();
-            let mut store = Store::open(&folder.join(name), None)?;
-            if start == Start::Ready {
-                store.wait_for_preload();
-            }
+            let store = Store::open(&folder.join(name), None)?;
             Chain::open(store, executor()?, (!is_made).then_some(&genesis))
         };
         if self.accounts > listed {
             progress("Adding the other accounts");
-            crowd::add(&open("author", Start::Ready)?, accounts.ids[0], listed..self.accounts)?;
+            crowd::add(&open("author")?, accounts.ids[0], listed..self.accounts)?;
             files::copy(&folder.join("author"), &folder.join("importer"))?;
         }
 
-        let author = open("author", Start::Ready)?;
+        let author = open("author")?;
+        wait_for_preload(&author);
         let few = accounts.transfers(&author, 0..self.transfers.min(VALIDATED_TOGETHER as u32))?;
         let counts = counts::count(&author, author.best_lineage().next_slot(), &few)?;
         progress("Authoring");
@@ -168,10 +166,17 @@ impl Workload {
 
         progress("Starting a second node");
         if start == Start::Cold {
-            drop(open("importer", Start::Ready)?);
+            drop(open("importer")?);
             files::uncache(&folder.join("importer"))?;
+            if !files::can_uncache(folder)? {
+                progress("This run is not cold: that takes Linux, and a folder on a disk");
+            }
         }
-        let importer = open("importer", start)?;
+        let importer = open("importer")?;
+        match start {
+            Start::Ready => wait_for_preload(&importer),
+            Start::Cold => drop(importer.preload()),
+        }
         progress("Importing");
         let (warm_up, timed) = blocks.split_at(usize::from(start == Start::Ready));
         import_blocks(&importer, warm_up)?;
@@ -187,6 +192,12 @@ impl Workload {
             counts,
             resident_mib,
         })
+    }
+}
+
+fn wait_for_preload(chain: &Chain) {
+    if let Some(thread) = chain.preload() {
+        thread.join().expect("reading ahead does not panic");
     }
 }
 

@@ -295,6 +295,12 @@ impl Chain {
         Ok(self.store.sync()?)
     }
 
+    /// See [`Store::preload`].
+    #[doc(hidden)]
+    pub fn preload(&self) -> Option<std::thread::JoinHandle<()>> {
+        self.store.preload()
+    }
+
     fn query(&self, at: &Hash) -> Result<Instance, ChainError> {
         let state = self.state(at)?;
         Ok(self.runtime(&state)?.instance(Overlay::new(state), Purpose::Query))

@@ -112,6 +112,7 @@ impl Node {
         }
         let chain = Arc::new(open_database(&config.spec, &config.folder, config.pruning)?);
         tracing::info!("Genesis {}", chain.genesis_hash());
+        chain.preload();
         let (warp, knows_peers) = (warping::plan(&config, &chain)?, config.names_peers());
         let keystore = keys::open(&config, password.as_ref())?;
         let signing = keystore.clone().filter(|_| config.validator);

@@ -26,24 +26,12 @@ pub(crate) fn bring_in<'a>(parts: impl Iterator<Item = &'a [u8]>) {
 }
 
 /// Has the system start to read `part`.
-pub(crate) fn read_ahead(part: &[u8]) {
-    advise(part, libc::MADV_WILLNEED);
-}
-
-/// Waits until `part` is read and mapped. Unlike a touch, it survives a file that was cut short.
-pub(crate) fn map_in(part: &[u8]) {
-    #[cfg(target_os = "linux")]
-    advise(part, libc::MADV_POPULATE_READ);
-    #[cfg(not(target_os = "linux"))]
-    read_ahead(part);
-}
-
 #[allow(unsafe_code)]
-fn advise(part: &[u8], advice: c_int) {
+pub(crate) fn read_ahead(part: &[u8]) {
     let before = part.as_ptr().addr() % page_bytes();
     let start = part.as_ptr().wrapping_sub(before).cast_mut().cast();
-    // SAFETY: advice to read changes no memory, and an error only means that it was not taken.
-    unsafe { libc::madvise(start, before + part.len(), advice) };
+    // SAFETY: this advice changes no memory, and an error only means that it was not taken.
+    unsafe { libc::madvise(start, before + part.len(), libc::MADV_WILLNEED) };
 }
 
 /// How often this thread has touched a page that had to be read.

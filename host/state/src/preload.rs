@@ -1,21 +1,39 @@
-//! Reading the kept states into the system's cache when a store opens, if they fit there with ease.
+//! Reading the kept states into the system's cache, if they fit there with ease.
 //!
 //! After a reboot, blocks would otherwise fetch them a page at a time, in eight times as many reads.
 
 use std::fs;
 use std::ops::Bound::Excluded;
 use std::path::Path;
+use std::thread::{self, JoinHandle};
+
+use mortise_trie::records::warm;
 
 use crate::database::Database;
 use crate::error::Fault;
-use crate::paging::{map_in, memory_bytes, read_ahead};
+use crate::paging::{memory_bytes, page_bytes, read_ahead};
 use crate::rows::Kind;
+use crate::{Pruning, Store};
 
-/// Up to 4 MiB. A block's own reads queue behind no more than this, and nor does closing the store.
-const CHUNKS_TOGETHER: usize = 128;
+/// Up to 1 MiB. The node's own reads and syncs queue behind about that much.
+const CHUNKS_TOGETHER: usize = 32;
+/// Less is read too quickly for anybody to wonder at the disk.
+const LEAST_LOGGED_MIB: u64 = 64;
+
+impl Store {
+    /// Starts the reading on a thread, which ends early if the store is dropped. An archive has none:
+    /// nearly all of it is the past.
+    #[doc(hidden)]
+    pub fn preload(&self) -> Option<JoinHandle<()>> {
+        let states = (self.pruning() != Pruning::Archive).then(|| self.states.clone())?;
+        // Should it fail, reads are only slower at first.
+        let read = move || _ = run(&states.database, budget());
+        thread::Builder::new().name("preload".into()).spawn(read).ok()
+    }
+}
 
 /// Half of the machine's memory, or of what this process's control group may use.
-pub(crate) fn budget() -> u64 {
+fn budget() -> u64 {
     let membership = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
     let limit = group_limit(Path::new("/sys/fs/cgroup"), &membership);
     memory_bytes().min(limit.unwrap_or(u64::MAX)) / 2
@@ -24,27 +42,33 @@ pub(crate) fn budget() -> u64 {
 /// The lowest limit of a group of cgroup v2 and of those above it.
 fn group_limit(root: &Path, membership: &str) -> Option<u64> {
     let group = membership.lines().find_map(|line| line.strip_prefix("0::/"))?;
-    let limit =
-        |group| fs::read_to_string(root.join(group).join("memory.max")).ok()?.trim().parse().ok();
-    Path::new(group).ancestors().filter_map(limit).min()
+    let files = |group| ["memory.max", "memory.high"].map(|name| root.join(group).join(name));
+    let limit = |file| fs::read_to_string(file).ok()?.trim().parse().ok();
+    Path::new(group).ancestors().flat_map(files).filter_map(limit).min()
 }
 
-/// Reads every chunk, or none if they take over `budget` bytes. It fails once the database is closed.
+/// Reads every chunk, unless they take over `budget` bytes.
 pub(crate) fn run(database: &Database, budget: u64) -> Result<(), Fault> {
-    // Lengths are in the index, so this reads no chunk.
-    if visit_up_to(database, budget, |_| ())? <= budget {
-        visit_up_to(database, budget, |chunks| {
-            chunks.iter().copied().for_each(read_ahead);
-            chunks.iter().copied().for_each(map_in);
-        })?;
+    // This reads only the index, which has every length, and the chunks of up to half a page.
+    let bytes = visit_up_to(database, budget, |_| ())?;
+    if bytes > budget {
+        return Ok(());
     }
-    Ok(())
+    if bytes >> 20 >= LEAST_LOGGED_MIB {
+        tracing::info!("Reading {} MiB of state into memory in the background", bytes >> 20);
+    }
+    let read = |chunks: &[&[u8]]| {
+        chunks.iter().copied().for_each(read_ahead);
+        // Touching the last byte waits for the batch. Touching all would add them to the resident size.
+        warm(chunks.last().and_then(|chunk| chunk.rchunks(1).next()));
+    };
+    visit_up_to(database, budget, read).map(drop)
 }
 
-/// Shows `visit` the chunks in batches until they end or pass `budget` bytes, and gives their bytes.
+/// Shows `visit` the chunks in batches until they end or pass `budget` bytes, and gives the bytes of their pages.
 fn visit_up_to(database: &Database, budget: u64, visit: impl Fn(&[&[u8]])) -> Result<u64, Fault> {
     let (mut last, end) = (Kind::Chunk.key(&[]), [Kind::Chunk as u8 + 1]);
-    let (mut bytes, mut is_more) = (0, true);
+    let (mut bytes, mut is_more, page_bytes) = (0, true, page_bytes());
     while is_more && bytes <= budget {
         // One long transaction would keep freed pages from being reused.
         database.read(|table, txn| {
@@ -52,7 +76,10 @@ fn visit_up_to(database: &Database, budget: u64, visit: impl Fn(&[&[u8]])) -> Re
             let (keys, chunks): (Vec<_>, Vec<_>) =
                 rows.take(CHUNKS_TOGETHER).collect::<Result<_, _>>()?;
             visit(&chunks);
-            bytes += chunks.iter().map(|chunk| chunk.len() as u64).sum::<u64>();
+            bytes += chunks
+                .iter()
+                .map(|chunk| chunk.len().next_multiple_of(page_bytes) as u64)
+                .sum::<u64>();
             is_more = chunks.len() == CHUNKS_TOGETHER;
             last = keys.last().map_or(Vec::new(), |key| key.to_vec());
             Ok(())
@@ -75,6 +102,8 @@ mod tests {
         }
         assert_eq!(group_limit(root.path(), "4:memory:/z\n0::/a/b/c\n"), Some(7000));
         assert_eq!(group_limit(root.path(), "0::/\n"), None);
+        fs::write(root.path().join("a/b/memory.high"), "5000\n").unwrap();
+        assert_eq!(group_limit(root.path(), "0::/a/b/c\n"), Some(5000));
         // In a container, the root is the container's own group.
         assert_eq!(group_limit(&root.path().join("a"), "0::/\n"), Some(7000));
     }

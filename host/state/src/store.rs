@@ -16,7 +16,7 @@ use crate::jobs::Job;
 use crate::rows::{Head, Kind, Placement};
 use crate::states::States;
 use crate::warp::Staging;
-use crate::{BlockId, Finalized, NewBlock, Pruning, StoreError, preload};
+use crate::{BlockId, Finalized, NewBlock, Pruning, StoreError};
 
 /// Address space, not memory or disk.
 const FIRST_MAP_BYTES: usize = 16 << 30;
@@ -37,7 +37,6 @@ pub struct Store {
     /// Held through a step of finality, so that steps show in order while inserts go on.
     finalizing: Mutex<()>,
     writer: Option<JoinHandle<()>>,
-    preloader: Option<JoinHandle<Result<(), Fault>>>,
 }
 
 impl Store {
@@ -62,12 +61,6 @@ impl Store {
         let shared = states.clone();
         let writer = thread::Builder::new().name("state-writer".into());
         let writer = writer.spawn(move || shared.queue.write_all(&shared.database, &shared.cache));
-        let writer = Some(writer.map_err(Fault::from)?);
-        let preloader = head.finalized.and_then(|_| {
-            let (shared, thread) = (states.clone(), thread::Builder::new().name("preload".into()));
-            // Without it reads are only slower at first, and they report any fault that it meets.
-            thread.spawn(move || preload::run(&shared.database, preload::budget())).ok()
-        });
         Ok(Self {
             states,
             pruning: head.pruning,
@@ -76,15 +69,8 @@ impl Store {
             queued: Mutex::new(forks.clone()),
             shown: RwLock::new(forks),
             finalizing: Mutex::new(()),
-            writer,
-            preloader,
+            writer: Some(writer.map_err(Fault::from)?),
         })
-    }
-
-    /// Waits until the states that [`Self::open`] began to read into memory are there.
-    #[doc(hidden)]
-    pub fn wait_for_preload(&mut self) {
-        let _ = self.preloader.take().map(JoinHandle::join);
     }
 
     /// Deletes `directory`, even if its database is damaged or newer, unless a store has it open.
@@ -228,7 +214,6 @@ impl Drop for Store {
         self.states.queue.discard();
         self.states.spares.discard();
         self.states.database.close();
-        self.wait_for_preload();
     }
 }
 
