@@ -34,10 +34,13 @@ fn a_transfer_takes_no_more_instructions_or_host_calls_than_it_did() {
 }
 
 #[test]
-fn a_cold_run_imports_into_the_database_that_it_closed() {
+#[cfg(target_os = "linux")]
+fn a_cold_run_says_if_its_database_cannot_leave_memory() {
     let size = ["--accounts", "1024", "--transfers", "256", "--blocks", "1"];
-    let report = mortise(&[&["bench", "import", "--cold", "--json"], &size[..]].concat()).json();
-    assert!(report["import_per_s"].as_u64().unwrap() > 0, "{report}");
+    let run =
+        mortise(&[&["bench", "import", "--cold", "--json", "-d", "/dev/shm"], &size[..]].concat());
+    assert!(run.json()["import_per_s"].as_u64().unwrap() > 0);
+    assert!(run.said().contains("This run is not cold"), "{}", run.said());
 }
 
 #[test]

@@ -55,7 +55,8 @@ impl Outcome {
         said.trim_end().lines().last().unwrap_or_default().into()
     }
 
-    fn said(&self) -> String {
+    /// Its standard output and then its standard error.
+    pub fn said(&self) -> String {
         String::from_utf8_lossy(&[self.0.stdout.as_slice(), &self.0.stderr].concat()).into()
     }
 }

@@ -3,6 +3,9 @@
 //! Touching a page that the system has not cached waits for the disk, one page at a time. Advice
 //! lets those waits overlap, but costs a system call even where there is nothing to read.
 
+use std::hint::black_box;
+use std::io;
+
 use libc::c_int;
 use mortise_trie::records::warm;
 
@@ -26,12 +29,30 @@ pub(crate) fn bring_in<'a>(parts: impl Iterator<Item = &'a [u8]>) {
 }
 
 /// Has the system start to read `part`.
-#[allow(unsafe_code)]
 pub(crate) fn read_ahead(part: &[u8]) {
+    _ = advise_to_read(part, libc::MADV_WILLNEED);
+}
+
+/// Waits for `part`, and touches each page: a hypervisor may map it only then, which takes microseconds.
+pub(crate) fn map_in(part: &[u8]) -> io::Result<()> {
+    // Touching a page that cannot be read ends the process. Linux tells of one, since 5.14.
+    #[cfg(target_os = "linux")]
+    if let Err(error) = advise_to_read(part, libc::MADV_POPULATE_READ)
+        && error.raw_os_error() == Some(libc::EFAULT)
+    {
+        return Err(error);
+    }
+    black_box(part.iter().step_by(page_bytes()).chain(part.last()).fold(0, |any, byte| any | byte));
+    Ok(())
+}
+
+#[allow(unsafe_code)]
+fn advise_to_read(part: &[u8], advice: c_int) -> io::Result<()> {
     let before = part.as_ptr().addr() % page_bytes();
     let start = part.as_ptr().wrapping_sub(before).cast_mut().cast();
-    // SAFETY: this advice changes no memory, and an error only means that it was not taken.
-    unsafe { libc::madvise(start, before + part.len(), libc::MADV_WILLNEED) };
+    // SAFETY: advice to read changes no memory.
+    let status = unsafe { libc::madvise(start, before + part.len(), advice) };
+    if status == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
 }
 
 /// How often this thread has touched a page that had to be read.

@@ -2,16 +2,14 @@
 //!
 //! After a reboot, blocks would otherwise fetch them a page at a time, in eight times as many reads.
 
-use std::fs;
 use std::ops::Bound::Excluded;
 use std::path::Path;
 use std::thread::{self, JoinHandle};
-
-use mortise_trie::records::warm;
+use std::{fs, io};
 
 use crate::database::Database;
 use crate::error::Fault;
-use crate::paging::{memory_bytes, page_bytes, read_ahead};
+use crate::paging::{map_in, memory_bytes, page_bytes, read_ahead};
 use crate::rows::Kind;
 use crate::{Pruning, Store};
 
@@ -26,8 +24,10 @@ impl Store {
     #[doc(hidden)]
     pub fn preload(&self) -> Option<JoinHandle<()>> {
         let states = (self.pruning() != Pruning::Archive).then(|| self.states.clone())?;
-        // Should it fail, reads are only slower at first.
-        let read = move || _ = run(&states.database, budget());
+        let read = move || match run(&states.database, budget()) {
+            Ok(()) | Err(Fault::Closed) => {}
+            Err(fault) => tracing::warn!("Part of the state cannot be read from the disk: {fault}"),
+        };
         thread::Builder::new().name("preload".into()).spawn(read).ok()
     }
 }
@@ -50,7 +50,7 @@ fn group_limit(root: &Path, membership: &str) -> Option<u64> {
 /// Reads every chunk, unless they take over `budget` bytes.
 pub(crate) fn run(database: &Database, budget: u64) -> Result<(), Fault> {
     // This reads only the index, which has every length, and the chunks of up to half a page.
-    let bytes = visit_up_to(database, budget, |_| ())?;
+    let bytes = visit_up_to(database, budget, |_| Ok(()))?;
     if bytes > budget {
         return Ok(());
     }
@@ -59,14 +59,17 @@ pub(crate) fn run(database: &Database, budget: u64) -> Result<(), Fault> {
     }
     let read = |chunks: &[&[u8]]| {
         chunks.iter().copied().for_each(read_ahead);
-        // Touching the last byte waits for the batch. Touching all would add them to the resident size.
-        warm(chunks.last().and_then(|chunk| chunk.rchunks(1).next()));
+        chunks.iter().copied().try_for_each(map_in)
     };
     visit_up_to(database, budget, read).map(drop)
 }
 
-/// Shows `visit` the chunks in batches until they end or pass `budget` bytes, and gives the bytes of their pages.
-fn visit_up_to(database: &Database, budget: u64, visit: impl Fn(&[&[u8]])) -> Result<u64, Fault> {
+/// Shows `visit` the chunks in batches, until they end or pass `budget`. Gives their pages' bytes.
+fn visit_up_to(
+    database: &Database,
+    budget: u64,
+    visit: impl Fn(&[&[u8]]) -> io::Result<()>,
+) -> Result<u64, Fault> {
     let (mut last, end) = (Kind::Chunk.key(&[]), [Kind::Chunk as u8 + 1]);
     let (mut bytes, mut is_more, page_bytes) = (0, true, page_bytes());
     while is_more && bytes <= budget {
@@ -75,11 +78,9 @@ fn visit_up_to(database: &Database, budget: u64, visit: impl Fn(&[&[u8]])) -> Re
             let rows = table.range(txn, &(Excluded(&last[..]), Excluded(&end[..])))?;
             let (keys, chunks): (Vec<_>, Vec<_>) =
                 rows.take(CHUNKS_TOGETHER).collect::<Result<_, _>>()?;
-            visit(&chunks);
-            bytes += chunks
-                .iter()
-                .map(|chunk| chunk.len().next_multiple_of(page_bytes) as u64)
-                .sum::<u64>();
+            visit(&chunks)?;
+            let in_pages = chunks.iter().map(|chunk| chunk.len().next_multiple_of(page_bytes));
+            bytes += in_pages.sum::<usize>() as u64;
             is_more = chunks.len() == CHUNKS_TOGETHER;
             last = keys.last().map_or(Vec::new(), |key| key.to_vec());
             Ok(())
