@@ -37,10 +37,12 @@ fn a_transfer_takes_no_more_instructions_or_host_calls_than_it_did() {
 #[cfg(target_os = "linux")]
 fn a_cold_run_says_if_its_database_cannot_leave_memory() {
     let size = ["--accounts", "1024", "--transfers", "256", "--blocks", "1"];
-    let run =
-        mortise(&[&["bench", "import", "--cold", "--json", "-d", "/dev/shm"], &size[..]].concat());
-    assert!(run.json()["import_per_s"].as_u64().unwrap() > 0);
-    assert!(run.said().contains("This run is not cold"), "{}", run.said());
+    for (folder, is_on_disk) in [(env!("CARGO_TARGET_TMPDIR"), true), ("/dev/shm", false)] {
+        let run =
+            mortise(&[&["bench", "import", "--cold", "--json", "-d", folder], &size[..]].concat());
+        assert!(run.json()["import_per_s"].as_u64().unwrap() > 0);
+        assert_eq!(run.said().contains("This run is not cold"), !is_on_disk, "{}", run.said());
+    }
 }
 
 #[test]

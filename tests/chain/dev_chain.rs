@@ -134,3 +134,9 @@ fn a_database_has_one_node_at_a_time_and_a_purged_one_starts_from_genesis() {
     node.rpc.wait_for_finality(first.number);
     assert_ne!(node.rpc.hash_at(first.number), first.hash());
 }
+
+#[test]
+fn a_node_sees_to_preloading_its_state() {
+    let node = Node::start(&["--dev", "--log", "mortise_state=debug"]);
+    node.wait_for_log("Preloading the state: ");
+}

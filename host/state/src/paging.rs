@@ -34,16 +34,21 @@ pub(crate) fn read_ahead(part: &[u8]) {
 }
 
 /// Waits for `part`, and touches each page: a hypervisor may map it only then, which takes microseconds.
+///
+/// It fails, where a bare touch would end the process, if a page cannot be read. It always does
+/// without Linux 5.14.
 pub(crate) fn map_in(part: &[u8]) -> io::Result<()> {
-    // Touching a page that cannot be read ends the process. Linux tells of one, since 5.14.
     #[cfg(target_os = "linux")]
-    if let Err(error) = advise_to_read(part, libc::MADV_POPULATE_READ)
-        && error.raw_os_error() == Some(libc::EFAULT)
-    {
-        return Err(error);
-    }
+    let mapped = advise_to_read(part, libc::MADV_POPULATE_READ);
+    #[cfg(not(target_os = "linux"))]
+    let mapped: io::Result<()> = Err(io::ErrorKind::Unsupported.into());
+    mapped?;
     black_box(part.iter().step_by(page_bytes()).chain(part.last()).fold(0, |any, byte| any | byte));
     Ok(())
+}
+
+pub(crate) fn can_map_in() -> bool {
+    map_in(&[0]).is_ok()
 }
 
 #[allow(unsafe_code)]

@@ -9,7 +9,7 @@ use std::{fs, io};
 
 use crate::database::Database;
 use crate::error::Fault;
-use crate::paging::{map_in, memory_bytes, page_bytes, read_ahead};
+use crate::paging::{can_map_in, map_in, memory_bytes, page_bytes, read_ahead};
 use crate::rows::Kind;
 use crate::{Pruning, Store};
 
@@ -19,14 +19,24 @@ const CHUNKS_TOGETHER: usize = 32;
 const LEAST_LOGGED_MIB: u64 = 64;
 
 impl Store {
-    /// Starts the reading on a thread, which ends early if the store is dropped. An archive has none:
-    /// nearly all of it is the past.
+    /// Starts the reading on a thread, which ends early if the store is dropped.
     #[doc(hidden)]
     pub fn preload(&self) -> Option<JoinHandle<()>> {
-        let states = (self.pruning() != Pruning::Archive).then(|| self.states.clone())?;
-        let read = move || match run(&states.database, budget()) {
-            Ok(()) | Err(Fault::Closed) => {}
-            Err(fault) => tracing::warn!("Part of the state cannot be read from the disk: {fault}"),
+        // Nearly all of an archive is the past.
+        if self.pruning() == Pruning::Archive || !can_map_in() {
+            tracing::debug!("Preloading the state: not in an archive, or before Linux 5.14");
+            return None;
+        }
+        let (states, span) = (self.states.clone(), tracing::Span::current());
+        let read = move || {
+            let _span = span.enter();
+            match run(&states.database, budget()) {
+                Ok(()) | Err(Fault::Closed) => {}
+                Err(fault) => tracing::warn!(
+                    "Part of the database cannot be read, and the node stops if it needs that part. \
+                     Check the disk, then restore the database or sync again. The system said: {fault}"
+                ),
+            }
         };
         thread::Builder::new().name("preload".into()).spawn(read).ok()
     }
@@ -52,16 +62,22 @@ pub(crate) fn run(database: &Database, budget: u64) -> Result<(), Fault> {
     // This reads only the index, which has every length, and the chunks of up to half a page.
     let bytes = visit_up_to(database, budget, |_| Ok(()))?;
     if bytes > budget {
+        tracing::debug!(
+            "Preloading the state: it takes over {} MiB, so none is read",
+            budget >> 20
+        );
         return Ok(());
     }
     if bytes >> 20 >= LEAST_LOGGED_MIB {
-        tracing::info!("Reading {} MiB of state into memory in the background", bytes >> 20);
+        tracing::info!("Preloading the state: {} MiB, in the background", bytes >> 20);
     }
     let read = |chunks: &[&[u8]]| {
         chunks.iter().copied().for_each(read_ahead);
         chunks.iter().copied().try_for_each(map_in)
     };
-    visit_up_to(database, budget, read).map(drop)
+    visit_up_to(database, budget, read)?;
+    tracing::debug!("Preloading the state: done");
+    Ok(())
 }
 
 /// Shows `visit` the chunks in batches, until they end or pass `budget`. Gives their pages' bytes.

@@ -11,6 +11,7 @@ use tempfile::TempDir;
 
 use super::*;
 use crate::database::Database;
+use crate::error::Fault;
 use crate::{paging, preload, reads, segments};
 
 type Records = Vec<(RecordId, Arc<[u8]>)>;
@@ -63,13 +64,23 @@ fn cached_chunks(database: &Database) -> usize {
     with_chunks(database, |chunks| chunks.iter().filter(|chunk| is_cached(chunk)).count())
 }
 
-/// It says so aloud.
-fn cannot_be_watched(database: &Database) -> bool {
-    let cannot = paging::page_bytes() > 16 << 10 || cached_chunks(database) > CHUNKS / 2;
-    if cannot {
-        _ = writeln!(std::io::stderr(), "SKIPPED: this takes small pages, and TMPDIR on a disk");
+fn skips_without(need: &str, is_met: bool) -> bool {
+    if !is_met {
+        _ = writeln!(std::io::stderr(), "SKIPPED: this takes {need}");
     }
-    cannot
+    !is_met
+}
+
+fn cannot_preload() -> bool {
+    let release = std::fs::read_to_string("/proc/sys/kernel/osrelease").unwrap();
+    let numbers = Vec::from_iter(release.split('.').map_while(|it| it.parse::<u32>().ok()));
+    skips_without("Linux 5.14", numbers >= vec![5, 14])
+}
+
+fn cannot_be_watched(database: &Database) -> bool {
+    cannot_preload()
+        || skips_without("pages of up to 16 KiB", paging::page_bytes() <= 16 << 10)
+        || skips_without("TMPDIR on a disk", cached_chunks(database) < CHUNKS / 2)
 }
 
 #[test]
@@ -120,14 +131,14 @@ fn the_states_are_preloaded_only_if_all_of_them_fit() {
     assert_eq!(cached_chunks(&database), 0);
     preload::run(&database, bytes).unwrap();
     assert_eq!(cached_chunks(&database), CHUNKS);
+    database.close();
+    assert!(matches!(preload::run(&database, bytes), Err(Fault::Closed)));
 }
 
 #[test]
 fn a_chunk_that_cannot_be_read_is_an_error_and_no_crash() {
     let (directory, database, _) = cold_database();
-    let release = std::fs::read_to_string("/proc/sys/kernel/osrelease").unwrap();
-    if Vec::from_iter(release.split('.').map_while(|it| it.parse::<u32>().ok())) < vec![5, 14] {
-        _ = writeln!(std::io::stderr(), "SKIPPED: this takes Linux 5.14");
+    if cannot_preload() {
         return;
     }
     let file = File::options().write(true).open(directory.path().join("data.mdb")).unwrap();
@@ -140,6 +151,9 @@ fn a_chunk_that_cannot_be_read_is_an_error_and_no_crash() {
 
 #[test]
 fn a_store_preloads_unless_it_is_an_archive_and_never_keeps_its_directory() {
+    if cannot_preload() {
+        return;
+    }
     let (directory, ref mut rng) = (tempfile::tempdir().unwrap(), StdRng::seed_from_u64(0));
     let open = |pruning| Store::open(directory.path(), pruning).unwrap();
     let genesis = grow(&open(None), None, 2_000, rng);
